@@ -1,0 +1,1 @@
+"""The published models that ship with momentcube. Name them, as in `mc.solve("intermediary")`."""
