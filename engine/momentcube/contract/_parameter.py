@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from momentcube.contract._failures import MomentcubeError
 
@@ -48,6 +49,6 @@ class Parameter:
             f'bounds {self.bounds!r}: write (low, high), or an interval such as "(0, 1]"'
         )
 
-    def _admits(self, value: float) -> bool:
+    def _admits(self, value: Any) -> bool:
         low, high, has_low, has_high = self._ends
         return low < value < high or (has_low and value == low) or (has_high and value == high)
