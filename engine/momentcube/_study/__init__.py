@@ -1,0 +1,1 @@
+"""Requests, validated once at the boundary."""
