@@ -1,0 +1,1 @@
+"""The one reader for the text files and tables that users bring."""
