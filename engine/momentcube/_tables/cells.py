@@ -4,7 +4,7 @@ import re
 from decimal import Decimal
 from typing import Literal, NamedTuple
 
-# Text files give only text. Workbooks and Stata files also give numbers, whose form is not in doubt.
+# Text files give only text. Workbooks and Stata files also give numbers.
 Cell = str | int | float | bool
 DecimalMark = Literal[".", ","]
 

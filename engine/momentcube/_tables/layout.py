@@ -7,12 +7,12 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from momentcube._errors import InputError
-from momentcube._tables.cells import Cell, Row, fold, is_value, to_number
+from momentcube._tables.cells import Cell, Row, fold, is_date, is_value, to_number
 
 _SAMPLE_ROWS = 300
 _PROSE_WORDS = 4
 _NOTE = re.compile(r"(data )?(sources?|notes?) ?:|copyright\s|©|```", re.IGNORECASE)
-_COMMENT = re.compile(r"#(?![A-Z/0]+[!?])|\*+\s")
+_COMMENT = re.compile(r"(#+|\*+)(\s|$)")
 _TOTAL = frozenset({"total", "totals", "total:", "grand total", "sum"})
 
 
@@ -155,7 +155,7 @@ def _is_note(row: Row) -> bool:
 
 
 def _is_year(cell: Cell) -> bool:
-    return re.fullmatch(r"(19|20)\d\d\.?", str(cell)) is not None or str(cell).count("-") == 2
+    return re.fullmatch(r"(19|20)\d\d\.?", str(cell)) is not None or is_date(cell)
 
 
 def _is_prose(row: Row, header: Row) -> bool:

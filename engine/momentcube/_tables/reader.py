@@ -165,7 +165,7 @@ def _tabulate(found: _Found, short_rows: bool) -> Table:
         if short and not short_rows and any(map(is_number, cells)):
             raise InputError(
                 f"{found.place(short)}: {show(short)} ends before column '{name}'. Give every "
-                "column a cell, empty if the value is missing, or delete the line if it is not data."
+                "column a cell, even an empty one, or delete the line if it is not data."
             )
     lines = [row.line for row in body]
     semicolons = found.separator == ";"

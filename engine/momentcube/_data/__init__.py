@@ -1,0 +1,1 @@
+"""From data to moments and their covariance."""

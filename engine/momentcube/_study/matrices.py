@@ -1,0 +1,228 @@
+"""Covariance and weighting matrices, aligned to the targets by label."""
+
+import math
+import os
+from collections.abc import Collection, Mapping, Sequence
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from momentcube._errors import InputError, Origin, suggest
+from momentcube._study.entries import Entry, rounding, to_entry
+from momentcube._tables.cells import fold
+from momentcube._tables.reader import open_table
+
+# Both are in units of correlation, so that no check depends on the units of the moments.
+_FLOAT_NOISE = 1e-6
+_WIDEST_ROUNDING = 0.01
+
+_Entries = dict[tuple[int, int], Entry]
+
+
+def load_matrix(
+    matrix: object, names: Sequence[str], *, origin: Origin, key: str, known: Collection[str] = ()
+) -> NDArray[np.float64]:
+    """A symmetric, positive semi-definite (names, names) array, from `[calibrate] key`.
+
+    A label that is exactly one of the `known` moments is never taken for another.
+    """
+    place = origin.place("calibrate", key)
+    taken = {*names, *known}
+    if isinstance(matrix, str | os.PathLike):
+        path = origin.folder / Path(matrix).expanduser()
+        entries, place = _from_file(path, names, taken), str(path)
+    elif isinstance(matrix, pd.DataFrame):
+        entries = _from_frame(matrix, names, taken, place)
+    elif isinstance(matrix, Mapping):
+        entries = _from_mapping(matrix, names, taken, place)
+    elif hasattr(matrix, "to_pandas") and getattr(matrix, "ndim", None) == 2:
+        entries = _from_frame(matrix.to_pandas(), names, taken, place)
+    else:
+        entries = _from_array(matrix, names, place)
+    square = _symmetric(entries, names, place)
+    _require_semidefinite(square, names, place)
+    return square
+
+
+def _locate(
+    labels: Sequence[object], names: Sequence[str], taken: Collection[str], place: str, kind: str
+) -> list[int]:
+    """Where each name stands among the labels."""
+    positions = []
+    for name in names:
+        hits = [position for position, label in enumerate(labels) if label == name] or [
+            position
+            for position, label in enumerate(labels)
+            if fold(label) == fold(name) and label not in taken
+        ]
+        if not hits:
+            spare = [label for label in labels if label not in taken]
+            hint = f" {suggest(name, spare)}" if spare else ""
+            raise InputError(
+                f"{place}: no {kind} is labelled '{name}', and every target needs one.{hint}"
+            )
+        if len(hits) > 1 or hits[0] in positions:
+            raise InputError(
+                f"{place}: it is unclear which {kind} is that of '{name}'. "
+                f"Give each target one {kind}, labelled with its exact name."
+            )
+        positions.append(hits[0])
+    return positions
+
+
+def _from_file(path: Path, names: Sequence[str], taken: Collection[str]) -> _Entries:
+    table = open_table(path, headers=names, short_rows=True)
+    headers = list(table.cells)
+    columns = [headers[at] for at in _locate(headers, names, taken, table.source, "column")]
+    label_columns = [
+        header
+        for header in headers
+        if header not in columns
+        and not table.holds_numbers(header)
+        and any(cell != "" for cell in table.cells[header])
+    ]
+    labels: Sequence[object]
+    if label_columns:
+        wanted = set(map(fold, names))
+        labels = max(
+            (table.cells[header] for header in label_columns),
+            key=lambda cells: len(wanted.intersection(map(fold, cells))),
+        )
+    else:
+        labels = _labels_from_columns(headers, len(table.lines), table.source)
+    rows = _locate(labels, names, taken, table.source, "row")
+    entries = {}
+    for across, column in enumerate(columns):
+        numbers = table.numbers(column)
+        for down, row in enumerate(rows):
+            if table.cells[column][row] != "":
+                entries[down, across] = Entry(float(numbers[row]), table.place(row, column))
+    return entries
+
+
+def _labels_from_columns(columns: Sequence[object], row_count: int, place: str) -> Sequence[object]:
+    """Unlabelled rows follow the columns' order. If they did not, symmetry would fail."""
+    if row_count != len(columns):
+        raise InputError(
+            f"{place}: there are {len(columns)} columns, and {row_count} rows with no labels. "
+            "Put the moments' names in a first column."
+        )
+    return columns
+
+
+def _from_frame(
+    frame: pd.DataFrame, names: Sequence[str], taken: Collection[str], place: str
+) -> _Entries:
+    if not any(isinstance(label, str) for label in frame.columns):
+        raise InputError(
+            f"{place}: the columns are not labelled with the moments' names. Label them, or pass "
+            "frame.to_numpy() if they are in the targets' order."
+        )
+    columns = _locate(list(frame.columns), names, taken, place, "column")
+    labels: Sequence[object] = list(frame.index)
+    if not any(isinstance(label, str) for label in labels):
+        texts = [
+            list(values)
+            for position, (_, values) in enumerate(frame.items())
+            if position not in columns and all(isinstance(value, str) for value in values)
+        ]
+        labels = texts[0] if texts else _labels_from_columns(list(frame.columns), len(frame), place)
+    rows = _locate(labels, names, taken, place, "row")
+    return _from_array(frame.iloc[rows, columns].to_numpy(dtype=object), names, place)
+
+
+def _from_mapping(
+    mapping: Mapping[Any, Any], names: Sequence[str], taken: Collection[str], place: str
+) -> _Entries:
+    labels = list(mapping)
+    entries = {}
+    for down, position in enumerate(_locate(labels, names, taken, place, "row")):
+        row = mapping[labels[position]]
+        if not isinstance(row, Mapping | pd.Series):
+            raise InputError(
+                f"{place}: row '{names[down]}' is {row!r:.60}. Give each row as numbers by moment."
+            )
+        keys = list(row.keys())
+        for across, name in enumerate(names):
+            if any(key == name or (fold(key) == fold(name) and key not in taken) for key in keys):
+                (at,) = _locate(keys, [name], taken, place, "column")
+                entries[down, across] = to_entry(row[keys[at]], _cell(place, names, down, across))
+    return entries
+
+
+def _from_array(matrix: object, names: Sequence[str], place: str) -> _Entries:
+    size = len(names)
+    try:
+        array = np.asarray(matrix, dtype=object)
+    except ValueError:
+        array = np.empty(0, dtype=object)
+    if array.shape != (size, size):
+        raise InputError(
+            f"{place}: got {type(matrix).__name__} of shape {array.shape}. Give a labelled table, "
+            f"a file, or a {size} by {size} array in the order of the targets ({', '.join(names)})."
+        )
+    return {
+        (down, across): to_entry(array[down, across], _cell(place, names, down, across))
+        for down in range(size)
+        for across in range(size)
+    }
+
+
+def _cell(place: str, names: Sequence[str], down: int, across: int) -> str:
+    return f"{place}, row '{names[down]}', column '{names[across]}'"
+
+
+def _symmetric(entries: _Entries, names: Sequence[str], place: str) -> NDArray[np.float64]:
+    """The full matrix. An entry that is left out takes its mirror image's value."""
+    square = np.empty((len(names), len(names)))
+    for down, across in np.ndindex(square.shape):
+        entry = entries.get((down, across)) or entries.get((across, down))
+        if entry is None:
+            raise InputError(
+                f"{_cell(place, names, down, across)}: the entry is missing. "
+                "Give it, even if it is 0."
+            )
+        if not math.isfinite(entry.value):
+            raise InputError(f"{entry.place}: got {entry.value}. Give a finite number.")
+        if down == across and entry.value < 0:
+            raise InputError(
+                f"{entry.place}: got {entry.value:g}, but the diagonal cannot be negative."
+            )
+        square[down, across] = entry.value
+    scales = np.sqrt(np.diag(square))
+    for down, across in combinations(range(len(names)), 2):
+        upper, lower = square[down, across], square[across, down]
+        scale = scales[down] * scales[across]
+        typed = min(max(rounding(upper), rounding(lower)), _WIDEST_ROUNDING * scale)
+        if abs(upper - lower) > typed + _FLOAT_NOISE * scale:
+            raise InputError(
+                f"{entries[down, across].place}: got {upper:g}, but row '{names[across]}', column "
+                f"'{names[down]}' has {lower:g}. The matrix must be symmetric: correct one of them."
+            )
+    return (square + square.T) / 2
+
+
+def _require_semidefinite(square: NDArray[np.float64], names: Sequence[str], place: str) -> None:
+    scales = np.sqrt(np.diag(square))
+    for down, across in combinations(range(len(names)), 2):
+        bound = scales[down] * scales[across]
+        if abs(square[down, across]) > bound * (1 + _FLOAT_NOISE):
+            raise InputError(
+                f"{_cell(place, names, down, across)}: {square[down, across]:g} implies a "
+                "correlation beyond ±1, so the matrix is not positive semi-definite. With this "
+                f"diagonal it can be at most {bound:g} in size: check these three entries."
+            )
+    scales[scales == 0] = 1
+    eigenvalues, vectors = np.linalg.eigh(square / np.outer(scales, scales))
+    if eigenvalues[0] < -1e-10 * eigenvalues[-1]:
+        loadings = np.abs(vectors[:, 0])
+        involved = [names[at] for at in np.flatnonzero(loadings > loadings.max() / 5).tolist()]
+        raise InputError(
+            f"{place}: the matrix is not positive semi-definite (scaled to a unit diagonal, it has "
+            f"the eigenvalue {eigenvalues[0]:.3g}). Check the entries among {', '.join(involved)}, "
+            "or give them with more digits."
+        )

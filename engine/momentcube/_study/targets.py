@@ -1,0 +1,209 @@
+"""Calibration targets and their covariance, from a mapping, a table or a file."""
+
+import math
+import os
+import re
+import warnings
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from momentcube._data.result import DataMoments
+from momentcube._errors import InputError, Origin
+from momentcube._study.entries import Entry, rounding, to_entry
+from momentcube._study.matrices import load_matrix
+from momentcube._study.moment_names import match_at, match_moments
+from momentcube._tables.cells import Percent, fold
+from momentcube._tables.reader import open_table
+
+__all__ = ["Targets", "load_matrix", "load_targets", "match_moments"]
+
+_COLUMNS = ("moment", "value", "se")
+_LIKE_SE = re.compile(r"ses?|sd|sigma|(st|std|standard)?(err|error|errors|dev|deviation)|std")
+# Two significant digits can be this far from the number they stand for.
+_WIDEST_ROUNDING = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """`errors_only` says that the covariance is diag(se²): no correlations were given."""
+
+    names: tuple[str, ...]
+    values: NDArray[np.float64]
+    covariance: NDArray[np.float64] | None
+    errors_only: bool
+
+
+class _Target(NamedTuple):
+    name: object
+    place: str
+    value: Entry
+    error: Entry
+
+
+def load_targets(
+    targets: object, covariance: object, *, known: Collection[str], origin: Origin
+) -> Targets:
+    """Checked targets, under the model's spelling of the `known` moments (empty if undeclared)."""
+    place = origin.place("calibrate", "targets")
+    if isinstance(targets, DataMoments):
+        if covariance is not None and covariance is not targets.covariance:
+            raise InputError(
+                f"{origin.place('calibrate', 'covariance')}: the result of data_moments brings "
+                "its own. To use another, pass the result's .moments as the targets."
+            )
+        covariance, targets = targets.covariance, targets.moments
+    rows = _read(targets, origin, place)
+    if not rows:
+        raise InputError(f"{place}: there are none. Give at least one moment and its value.")
+    names = match_at([row.name for row in rows], known, [row.place for row in rows])
+    for name, row in zip(names, rows, strict=True):
+        if not math.isfinite(row.value.value):
+            state = "missing" if math.isnan(row.value.value) else "infinite"
+            raise InputError(
+                f"{row.value.place}: the value of '{name}' is {state}. "
+                "Give a number, or remove this target."
+            )
+    values = np.array([row.value.value for row in rows], dtype=float)
+    errors = _standard_errors(names, rows)
+    if covariance is not None:
+        matrix = load_matrix(covariance, names, origin=origin, key="covariance", known=known)
+        _require_agreement(names, rows, np.diag(matrix))
+        return Targets(names, values, matrix, errors_only=False)
+    if errors is None:
+        return Targets(names, values, None, errors_only=False)
+    return Targets(names, values, np.diag(errors**2), errors_only=True)
+
+
+def _read(targets: object, origin: Origin, place: str) -> list[_Target]:
+    if isinstance(targets, str | os.PathLike):
+        return _from_file(origin.folder / Path(targets).expanduser())
+    if isinstance(targets, pd.DataFrame):
+        return _from_frame(targets, place)
+    if isinstance(targets, Mapping | pd.Series):
+        return [_from_item(name, given, place) for name, given in targets.items()]
+    raise InputError(
+        f"{place}: got {targets!r:.60}. Give values by the moments' names, a table with the "
+        "columns moment and value, or a file."
+    )
+
+
+def _from_item(name: object, given: Any, place: str) -> _Target:
+    own_place = f"{place}, {name!r}"
+    value, error = given, None
+    if isinstance(given, Mapping) and "value" in given and set(given) <= {"value", "se"}:
+        value, error = given["value"], given.get("se")
+    elif isinstance(given, tuple | list) and len(given) == 2:
+        value, error = given
+    elif isinstance(given, Mapping | tuple | list):
+        raise InputError(f"{own_place}: got {given!r:.60}. Give a value, or a (value, se) pair.")
+    return _Target(name, place, to_entry(value, own_place), to_entry(error, own_place))
+
+
+def _from_frame(frame: pd.DataFrame, place: str) -> list[_Target]:
+    headers = list(map(fold, frame.columns))
+    if "moment" not in headers and all(isinstance(label, str) for label in frame.index):
+        frame = frame.rename_axis("moment").reset_index()
+    moment, value, error = _find_columns(frame.columns, place)
+    errors = [None] * len(frame) if error is None else frame[error]
+    return [
+        _from_item(name, pair, place)
+        for name, *pair in zip(frame[moment], frame[value], errors, strict=True)
+    ]
+
+
+def _from_file(path: Path) -> list[_Target]:
+    table = open_table(path, headers=_COLUMNS)
+    headers = {header: header for header in table.cells}
+    if table.find("moment") is None:
+        # As pandas and R write row labels.
+        labels = [h for h in headers if h in table.unnamed and not table.holds_numbers(h)]
+        headers = {("moment" if [h] == labels else h): h for h in headers}
+    moment, value, error = (headers.get(found) for found in _find_columns(headers, table.source))
+    assert moment is not None and value is not None
+    for header in list(table.cells)[1:]:
+        if header in table.unnamed and table.holds_numbers(header):
+            position = next(at for at, cell in enumerate(table.cells[header]) if cell != "")
+            raise InputError(
+                f"{table.place(position)}: '{table.cells[header][position]}' stands in a column "
+                "with no name. Name the column, or write decimals with a point."
+            )
+    values = table.numbers(value)
+    errors = table.numbers(error) if error else [math.nan] * len(values)
+    return [
+        _Target(
+            name,
+            table.place(position),
+            to_entry(values[position], table.place(position, value)),
+            to_entry(errors[position], table.place(position, error or "")),
+        )
+        for position, name in enumerate(table.cells[moment])
+    ]
+
+
+def _find_columns(headers: Iterable[Any], place: str) -> list[Any]:
+    """The moment, value and se columns as they are written. The last may be None."""
+    headers = list(headers)
+    found = []
+    for column in _COLUMNS:
+        alike = [header for header in headers if fold(header) == column]
+        if len(alike) > 1:
+            raise InputError(f"{place}: two columns are named '{column}'. Keep one.")
+        if not alike and column != "se":
+            raise InputError(
+                f"{place}: there is no column '{column}', only {', '.join(map(repr, headers))}. "
+                "Targets have the columns moment, value and, optionally, se."
+            )
+        found.append(alike[0] if alike else None)
+    for header in headers:
+        if found[-1] is None and _LIKE_SE.fullmatch(re.sub(r"[\W_]", "", fold(header))):
+            raise InputError(
+                f"{place}: column '{header}' would be ignored. Name it 'se' if it holds the "
+                "targets' standard errors, or else remove it."
+            )
+    return found
+
+
+def _standard_errors(names: Sequence[str], rows: Sequence[_Target]) -> NDArray[np.float64] | None:
+    errors = np.array([row.error.value for row in rows], dtype=float)
+    if np.isnan(errors).all():
+        return None
+    for name, (_, _, value, error) in zip(names, rows, strict=True):
+        if math.isnan(error.value):
+            raise InputError(
+                f"{error.place}: '{name}' has no standard error, but other targets do. "
+                "Give one for every target, or for none."
+            )
+        if not 0 < error.value < math.inf:
+            raise InputError(
+                f"{error.place}: the standard error of '{name}' is {error.value:g}. "
+                "It must be a positive, finite number."
+            )
+        if isinstance(value.value, Percent) != isinstance(error.value, Percent):
+            warnings.warn(
+                f"{error.place}: only one of the value and the standard error of '{name}' has a "
+                f"percent sign, so they are read as {value.value:g} and {error.value:g}.",
+                stacklevel=2,
+            )
+    return errors
+
+
+def _require_agreement(
+    names: Sequence[str], rows: Sequence[_Target], variances: NDArray[np.float64]
+) -> None:
+    for name, row, variance in zip(names, rows, variances, strict=True):
+        error, implied = row.error.value, math.sqrt(variance)
+        if math.isnan(error):
+            continue
+        typed = rounding(error) + math.sqrt(variance + rounding(variance)) - implied
+        if abs(error - implied) > min(typed, _WIDEST_ROUNDING * error) + 1e-6 * error:
+            raise InputError(
+                f"{row.error.place}: the standard error of '{name}' is {error:g}, but the "
+                f"covariance implies {implied:g}. Correct one, or drop the standard errors. The "
+                "covariance is that of the estimates, already divided by the sample size."
+            )
