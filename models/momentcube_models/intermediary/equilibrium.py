@@ -45,6 +45,7 @@ class Equilibrium:
         self._check_prices()
         self._turns, self._premia = self.depths.copy(), self.samples.risk_premium.copy()
         _sharpen_turns(self.solved, self._turns, self._premia)
+        self._crossings: dict[float, list[float]] = {}
 
     def at(self, depths: Any) -> Any:
         """A `Local` whose fields have the shape of `depths`."""
@@ -55,20 +56,30 @@ class Equilibrium:
 
     def crossings(self, premium: float) -> list[float]:
         """Every depth at which the risk premium passes this level, in increasing order."""
-        above = self._premia > premium
-        return [
-            _bisect(self.solved, _PREMIUM, premium, self._turns[index], self._turns[index + 1])
-            for index in np.flatnonzero(above[1:] != above[:-1])
-        ]
+        if premium not in self._crossings:
+            above = self._premia > premium
+            self._crossings[premium] = [
+                _bisect(self.solved, _PREMIUM, premium, self._turns[index], self._turns[index + 1])
+                for index in np.flatnonzero(above[1:] != above[:-1])
+            ]
+        return self._crossings[premium]
 
     def starts_above(self, premium: float) -> bool:
         """Whether the risk premium exceeds this level at y = 0."""
         return bool(self._premia[0] > premium)
 
     def first_reaching(self, premium: float) -> float:
-        """The lowest depth where the premium rises to this level; NaN if never or from the start."""
+        """Where the premium first rises to this level; NaN if it never does, or starts above."""
         crossings = self.crossings(premium)
         return crossings[0] if crossings and not self.starts_above(premium) else math.nan
+
+    def first_insolvent(self) -> float:
+        """The depth past which specialist wealth turns negative; NaN if it never does."""
+        negative = np.flatnonzero(self.samples.specialist_share < 0)
+        if not negative.size:
+            return math.nan
+        weights = _weights(specialist_share=1.0)
+        return _bisect(self.solved, weights, 0.0, 0.0, self.depths[negative[0]])
 
     def state_of_portfolio(self, risk_share: float, bonds: float) -> float:
         """The depth at which households who hold this portfolio have wealth y = θ F(y) + b."""

@@ -96,12 +96,12 @@ def _pricing_error(
     economy: Economy,
     threshold: float,
     depth: float,
+    far_end: bool,
     h: float,
     slope: float,
     curvature: float,
-    far_end: bool,
-) -> float:
-    """The residual of the pricing equation; NaN unless F > 0 and 1 - θ F' > 0.
+) -> tuple[float, float]:
+    """The pricing equation's residual, NaN unless F > 0 and 1 - θ F' > 0, and its weight on h''.
 
     For k = exp(γ u) W / y_b and v = ρ σ_y / x, the paper's equation (26) reads
 
@@ -112,7 +112,7 @@ def _pricing_error(
     """
     local = _local(economy, threshold, depth, h, slope)
     if not (local.price_dividend > 0 and local.damping > 0):
-        return math.nan
+        return math.nan, math.nan
     rho, gamma, sigma, x = economy.rho, economy.gamma, economy.sigma, local.consumption
     power = min(gamma, 2.0)
     excess = gamma - power
@@ -123,11 +123,12 @@ def _pricing_error(
     v = rho * local.sigma_y / x
     diffusion = v * v / 2
     if far_end:
-        return first - source * (x / 3 - local.transfer / 2) / diffusion
+        return first - source * (x / 3 - local.transfer / 2) / diffusion, 0.0
     drift = rho * (local.mu_y + (1 - gamma) * sigma * local.sigma_y) / x
     kappa = rho + (gamma - 1) * (economy.g - gamma * sigma * sigma / 2)
     error = diffusion * (second + first) + drift * first - kappa * h + source * (x - local.transfer)
-    return error / (rho + diffusion)
+    # The diffusion runs from zero to infinity; this keeps every equation of order one.
+    return error / (rho + diffusion), diffusion / (rho + diffusion)
 
 
 @kernel
@@ -142,21 +143,20 @@ def _linearise(
     residual: np.ndarray,
     band: np.ndarray,
 ) -> None:
-    """Fill the collocation residual and its Jacobian, which is in LAPACK's band storage.
+    """Fill the collocation residual and, unless `band` is empty, its Jacobian for LAPACK's gbsv.
 
     `unknowns` is (panels, n + 2): h and h' at a panel's start, then h'' at its n nodes. `points`
     is 0, the nodes and 1; `once` and `twice`, (n + 2, n), integrate h'' from 0 to each point.
     There is one equation per point. At the nodes and the two outer ends it is the pricing
     equation. At a joint, the left panel's end matches h and the right panel's start matches h'.
+    The derivative of equation i in unknown j goes to band[j, 2 (n + 1) + i - j].
     """
     panels, size = unknowns.shape
-    diagonal = size - 1
+    diagonal = 2 * (size - 1)
     for panel in range(panels):
         width = edges[panel + 1] - edges[panel]
         start = panel * size
-        for point in range(size):
-            if point == 0 and panel > 0:
-                continue
+        for point in range(0 if panel == 0 else 1, size):
             offset = width * points[point]
             h = unknowns[panel, 0] + offset * unknowns[panel, 1]
             slope = unknowns[panel, 1]
@@ -165,32 +165,32 @@ def _linearise(
                 slope += width * once[point, node] * unknowns[panel, node + 2]
 
             row, top = start + point, diagonal + point
-            at_end, at_node = point == size - 1, 0 < point < size - 1
-            if at_end and panel < panels - 1:
+            at_end = point == size - 1
+            at_joint = at_end and panel < panels - 1
+            where = (economy, threshold, edges[panel] + offset, at_end)
+            curvature = unknowns[panel, point + 1] if 0 < point < size - 1 else 0.0
+            if at_joint:
                 residual[row] = h - unknowns[panel + 1, 0]
                 residual[row + 1] = slope - unknowns[panel + 1, 1]
-                band[diagonal - 1, row + 1] = band[diagonal - 1, row + 2] = -1.0
-                band[top, start + 1] = 1.0
+            else:
+                residual[row], by_curvature = _pricing_error(*where, h, slope, curvature)
+            if band.size == 0:
+                continue
+
+            if at_joint:
+                band[row + 1, diagonal - 1] = band[row + 2, diagonal - 1] = -1.0
+                band[start + 1, top] = 1.0
                 for node in range(size - 2):
-                    band[top - node - 1, start + node + 2] = width * once[point, node]
+                    band[start + node + 2, top - node - 1] = width * once[point, node]
                 by_h, by_slope, by_curvature = 1.0, 0.0, 0.0
             else:
-                depth = edges[panel] + offset
-                curvature = unknowns[panel, point + 1] if at_node else 0.0
-                step = _DIFFERENCE_STEP * (abs(h) + abs(slope) + 1)
-                where = (economy, threshold, depth)
-                error = _pricing_error(*where, h, slope, curvature, at_end)
-                by_h = (_pricing_error(*where, h + step, slope, curvature, at_end) - error) / step
-                by_slope = _pricing_error(*where, h, slope + step, curvature, at_end)
-                by_slope = (by_slope - error) / step
-                by_curvature = _pricing_error(*where, h, slope, curvature + step, at_end)
-                by_curvature = (by_curvature - error) / step
-                residual[row] = error
-
-            band[top, start] = by_h
-            band[top - 1, start + 1] = by_h * offset + by_slope
+                step, error = _DIFFERENCE_STEP * (abs(h) + abs(slope) + 1), residual[row]
+                by_h = (_pricing_error(*where, h + step, slope, curvature)[0] - error) / step
+                by_slope = (_pricing_error(*where, h, slope + step, curvature)[0] - error) / step
+            band[start, top] = by_h
+            band[start + 1, top - 1] = by_h * offset + by_slope
             for node in range(size - 2):
                 entry = width * (by_h * width * twice[point, node] + by_slope * once[point, node])
                 if node == point - 1:
                     entry += by_curvature
-                band[top - node - 2, start + node + 2] = entry
+                band[start + node + 2, top - node - 2] = entry

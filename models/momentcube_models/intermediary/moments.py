@@ -1,5 +1,8 @@
 """The scalar outputs. Rates are decimals per year, and means are under the stationary density."""
 
+import math
+import warnings
+
 from momentcube_models.intermediary.crisis import announce, recovered_state, recovery_time
 from momentcube_models.intermediary.distribution import Distribution
 from momentcube_models.intermediary.equilibrium import Equilibrium
@@ -7,6 +10,7 @@ from momentcube_models.intermediary.equilibrium import Equilibrium
 _PREMIUM_LEVELS = (300, 600, 900, 1200)
 _RECOVERY_LEVELS = (1000, 750, 600, 500, 400, 350)
 _BASIS_POINTS = 10_000
+_RARE = 0.01
 
 _AT_LEVELS = {
     "sharpe": "Sharpe ratio",
@@ -66,7 +70,11 @@ def compute_moments(
         for level in _RECOVERY_LEVELS
     }
     crossed = [depth for depths in crossings.values() for depth in depths]
-    distribution = Distribution(policy, [announcement.depth, *recovered.values(), *crossed])
+    insolvent = policy.first_insolvent()
+    stops = [announcement.depth, insolvent, *recovered.values(), *crossed]
+    distribution = Distribution(policy, stops)
+    if not math.isnan(insolvent):
+        _warn_if_insolvency_matters(distribution, insolvent, announcement.depth)
 
     threshold, overall = policy.at(policy.threshold), distribution.mean()
     moments = {
@@ -98,3 +106,14 @@ def compute_moments(
     for level, depth in recovered.items():
         moments[f"recovery_time_{level}bp"] = recovery_time(distribution, announcement.depth, depth)
     return {name: float(moments[name]) for name in MOMENTS}
+
+
+def _warn_if_insolvency_matters(distribution: Distribution, insolvent: float, start: float) -> None:
+    """Any subsidy can make W negative close to y_b, where the equations lose their meaning."""
+    mass = distribution.probability(distribution.above([insolvent]))
+    if mass > _RARE or start > insolvent:
+        warnings.warn(
+            f"the subsidy makes specialist wealth negative {100 * mass:.2g}% of the time"
+            + (", and right after the announcement" if start > insolvent else ""),
+            stacklevel=2,
+        )

@@ -70,7 +70,7 @@ def check_existence(economy: Economy) -> None:
         )
     risk_share = (m + economy.injection + economy.purchase) / (1 + m + economy.injection)
     wealth_share = m / (1 + m - economy.lam)
-    if not risk_share < wealth_share:
+    if economy.purchase + economy.injection > 0 and not risk_share < wealth_share:
         raise NoEquilibrium(
             f"households stop being net lenders: with purchase = {economy.purchase:g} and "
             f"injection = {economy.injection:g} they bear {risk_share:.4g} of the risk, which "

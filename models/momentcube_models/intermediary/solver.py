@@ -1,10 +1,9 @@
 """The equilibrium price function: Newton's method on an adaptive collocation mesh."""
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
-from scipy.linalg import LinAlgError, solve_banded
+from scipy.linalg.lapack import dgbsv
 
 from momentcube.contract import NoEquilibrium, NotConverged
 from momentcube_models.intermediary.curve import (
@@ -25,8 +24,7 @@ STEP_TOLERANCE = 1e-6
 MESH_TOLERANCE = 1e-9
 MAX_PANELS = 200
 MAX_ITERATIONS = 25
-_MAX_STEP = 1.0
-_MIN_DAMPING = 1 / 64
+_MAX_HALVINGS = 6
 _MIN_STRIDE = 1 / 1024
 _THRESHOLD_STEP = 1e-7
 
@@ -87,29 +85,28 @@ class Solver:
             curve = solved.on_knots(economy, np.sort(np.append(solved.knots, middles[coarse])))
         return None
 
+    @np.errstate(all="ignore")  # a wild iterate overflows, and is rejected as not finite
     def _newton(self, economy: Economy, curve: Curve) -> Curve | None:
-        system = _equations(economy, curve)
+        step = _newton_step(economy, curve)
         for _ in range(MAX_ITERATIONS):
-            if system is None or (direction := _direction(economy, curve, *system)) is None:
+            if step is None:
                 return None
             self.iterations += 1
-            change, shift = direction
+            change, shift = step
             size = max(
-                (np.abs(change[:, :2]).max(axis=1) / curve.magnitude()).max(),
+                float((np.abs(change[:, :2]).max(axis=1) / curve.magnitude()).max()),
                 2 * abs(shift) / min(curve.threshold, 1.0),
             )
             if size < STEP_TOLERANCE:
                 return _moved(economy, curve, change, shift)
-            for damping in _halvings(min(1.0, _MAX_STEP / size)):
-                trial = _moved(economy, curve, damping * change, damping * shift)
-                if system := _equations(economy, trial):
+            # No step more than doubles h or halves the threshold, or leaves the admissible set.
+            for halvings in range(_MAX_HALVINGS):
+                share = min(1.0, 1 / size) / 2**halvings
+                trial = _moved(economy, curve, share * change, share * shift)
+                if step := _newton_step(economy, trial):
                     break
             curve = trial
         return None
-
-
-def _halvings(first: float) -> Iterable[float]:
-    return (first / 2**count for count in range(6))
 
 
 def _between(origin: Economy, target: Economy, share: float) -> Economy:
@@ -124,38 +121,32 @@ def _moved(economy: Economy, curve: Curve, change: np.ndarray | float, shift: fl
     return Curve(threshold, curve.knots, edges, curve.unknowns + change)
 
 
-def _equations(economy: Economy, curve: Curve) -> tuple[np.ndarray, np.ndarray] | None:
-    """The residual and its banded Jacobian, or None if the curve is not admissible."""
-    count, size = curve.unknowns.size, curve.unknowns.shape[1]
-    residual, band = np.empty(count), np.zeros((2 * size - 1, count))
+def _residual(economy: Economy, curve: Curve, band: np.ndarray) -> np.ndarray:
+    residual = np.empty(curve.unknowns.size)
     _linearise(
         economy, curve.threshold, curve.edges, curve.unknowns, POINTS, ONCE, TWICE, residual, band
     )
-    return (residual, band) if np.isfinite(band).all() else None
+    return residual
 
 
-def _direction(
-    economy: Economy, curve: Curve, residual: np.ndarray, band: np.ndarray
-) -> tuple[np.ndarray, float] | None:
-    """Newton's step in the unknowns and in the threshold, which is set by m W = (1 - λ) y."""
+def _newton_step(economy: Economy, curve: Curve) -> tuple[np.ndarray, float] | None:
+    """The change in the unknowns and in the threshold; None if the curve is not admissible."""
+    reach = curve.unknowns.shape[1] - 1
+    band = np.zeros((curve.unknowns.size, 3 * reach + 1))
+    residual = _residual(economy, curve, band)
     nudge = _THRESHOLD_STEP * curve.threshold
-    nudged = _equations(economy, _moved(economy, curve, 0.0, nudge))
-    if nudged is None:
+    nudged = _residual(economy, _moved(economy, curve, 0.0, nudge), np.empty((0, 0)))
+    sides = np.array([-residual, (residual - nudged) / nudge])
+    if not np.isfinite(sides).all():
         return None
-    sides = np.stack([-residual, (residual - nudged[0]) / nudge], axis=1)
-    reach = band.shape[0] // 2
-    try:
-        solved = solve_banded((reach, reach), band, sides, check_finite=False)
-    except LinAlgError:
-        return None
+    _, _, solved, singular = dgbsv(reach, reach, band.T, sides.T, overwrite_ab=True)
     change, per_shift = solved.T.reshape(2, *curve.unknowns.shape)
 
-    panel = np.searchsorted(curve.knots, 1.0)
-    power = min(economy.gamma, 2.0)
-    odds = math.expm1(curve.threshold)
-    required = (1 - economy.lam) / economy.m * odds * math.exp((power - 1) * curve.threshold)
+    # The threshold is where m W = (1 - λ) y, which requires this value of h.
+    power, odds = min(economy.gamma, 2.0), math.expm1(curve.threshold)
+    required = (1 - economy.lam) / economy.m * odds * np.exp((power - 1) * curve.threshold)
+    panel = curve.knots.searchsorted(1.0)
     gap = curve.unknowns[panel, 0] + change[panel, 0] - required
-    with np.errstate(all="ignore"):
-        shift = float(gap / (required * (power + 1 / odds) - per_shift[panel, 0]))
-        change = change + shift * per_shift
-    return (change, shift) if np.isfinite(change).all() else None
+    shift = float(gap / (required * (power + 1 / odds) - per_shift[panel, 0]))
+    change = change + shift * per_shift
+    return (change, shift) if not singular and np.isfinite(change).all() else None
