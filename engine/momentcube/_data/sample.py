@@ -19,7 +19,7 @@ from momentcube._data.dates import (
     spacing,
 )
 from momentcube._errors import InputError
-from momentcube._tables.cells import Percent, fold, is_date
+from momentcube._tables.cells import Percent, fold, is_date, resembles_number
 from momentcube._tables.table import Table
 
 _DATE_NAMES = frozenset({"date", "dates", "observation_date", "caldt", "yyyymm", "yyyymmdd"})
@@ -67,13 +67,17 @@ def find_date_column(table: Table, requested: str | None) -> str | None:
 
 
 def default_series(table: Table, set_aside: Sequence[str | None]) -> list[str]:
-    columns = [
-        column
-        for column in table.cells
-        if column not in (*set_aside, *table.unnamed)
-        and fold(column) not in _CALENDAR_NAMES
-        and table.holds_numbers(column)
-    ]
+    columns = []
+    for column, cells in table.cells.items():
+        if column in (*set_aside, *table.unnamed) or fold(column) in _CALENDAR_NAMES:
+            continue
+        if table.holds_numbers(column):
+            columns.append(column)
+        elif any(map(resembles_number, cells)):
+            warnings.warn(
+                f"{table.source}: column '{column}' is left out, as it is not of bare numbers.",
+                stacklevel=2,
+            )
     if not columns:
         raise InputError(
             f"{table.source}: none of the columns ({', '.join(table.cells)}) is a series of "

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from momentcube._errors import InputError, Origin, suggest
 from momentcube._study.entries import Entry, rounding, to_entry
-from momentcube._tables.cells import fold
+from momentcube._tables.cells import fold, is_value
 from momentcube._tables.reader import open_table
 
 # Both are in units of correlation, so that no check depends on the units of the moments.
@@ -79,19 +79,14 @@ def _from_file(path: Path, names: Sequence[str], taken: Collection[str]) -> _Ent
     headers = list(table.cells)
     columns = [headers[at] for at in _locate(headers, names, taken, table.source, "column")]
     label_columns = [
-        header
-        for header in headers
-        if header not in columns
-        and not table.holds_numbers(header)
-        and any(cell != "" for cell in table.cells[header])
+        cells
+        for header, cells in table.cells.items()
+        if header not in columns and any(cell != "" and not is_value(cell) for cell in cells)
     ]
     labels: Sequence[object]
     if label_columns:
         wanted = set(map(fold, names))
-        labels = max(
-            (table.cells[header] for header in label_columns),
-            key=lambda cells: len(wanted.intersection(map(fold, cells))),
-        )
+        labels = max(label_columns, key=lambda cells: len(wanted.intersection(map(fold, cells))))
     else:
         labels = _labels_from_columns(headers, len(table.lines), table.source)
     rows = _locate(labels, names, taken, table.source, "row")

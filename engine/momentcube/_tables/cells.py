@@ -85,6 +85,11 @@ def is_number(cell: Cell) -> bool:
     return to_number(cell, ".") is not None or to_number(cell, ",") is not None
 
 
+def resembles_number(cell: Cell) -> bool:
+    """Also true of numbers that are dressed in ways we refuse: (0.5), 0.5-, $5, <0.01, 0.5**."""
+    return is_number(cell) or is_number(str(cell).strip("()[]$€£¥<>~*- "))
+
+
 def is_missing(cell: Cell) -> bool:
     return isinstance(cell, str) and cell.casefold() in _MISSING
 
@@ -93,7 +98,8 @@ def is_value(cell: Cell) -> bool:
     """Whether a cell is something that data hold, and titles and column names seldom do."""
     if not isinstance(cell, str):
         return True
-    return cell != "" and (
+    # A bare "inf" is more often inflation than infinity.
+    return cell.casefold() not in ("", "inf") and (
         is_number(cell) or is_missing(cell) or to_truth(cell) is not None or is_date(cell)
     )
 

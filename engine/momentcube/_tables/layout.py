@@ -106,14 +106,15 @@ def _header_by_shape(rows: list[Row], where: str) -> int:
 def _first_row_of_data(rows: list[Row], with_values: list[Row]) -> int:
     """The first row with values, and no words, in the columns that mostly hold values."""
     lead: Counter[int] = Counter()
-    for row in with_values:
+    # Later rows weigh more, being less likely to be titles.
+    for weight, row in enumerate(with_values, 1):
         for column, cell in enumerate(row.cells):
             if cell != "":
-                lead[column] += 1 if is_value(cell) else -1
+                lead[column] += weight if is_value(cell) else -weight
     for position, row in enumerate(rows):
         cells = [cell for column, cell in enumerate(row.cells) if cell != "" and lead[column] > 0]
         alone = len(filled(row)) == 1 and len(filled(with_values[len(with_values) // 2])) > 1
-        if cells and all(map(is_value, cells)) and not alone:
+        if cells and all(map(is_value, cells)) and not alone and not _is_detail(row):
             return position
     return rows.index(with_values[0])
 
@@ -167,8 +168,12 @@ def _is_prose(row: Row, header: Row) -> bool:
 
 
 def _resembles_data(row: Row, header: Row) -> bool:
-    labels_a_detail = str(filled(row)[0]).endswith(":")
-    return len(filled(row)) >= len(filled(header)) and _has_value(row) and not labels_a_detail
+    return len(filled(row)) >= len(filled(header)) and _has_value(row) and not _is_detail(row)
+
+
+def _is_detail(row: Row) -> bool:
+    """As exports put above a table: "Downloaded:", and a date."""
+    return str(filled(row)[0]).endswith(":")
 
 
 def _has_value(row: Row) -> bool:

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import pandas as pd
@@ -65,7 +66,15 @@ def open_table(
             f"{chosen.place(row)}: {show(row)} was taken for a title or a note, and left out.",
             stacklevel=2,
         )
-    return _tabulate(chosen, short_rows)
+    table = _tabulate(chosen, short_rows)
+    skipped = [line + 1 for line, following in pairwise(table.lines) if following > line + 1]
+    if skipped and len(table.cells) == 1:
+        warnings.warn(
+            f"{table.source}, {table.line_word} {skipped[0]}: taken for a blank row, and left out. "
+            "If a value is missing there, write NA.",
+            stacklevel=2,
+        )
+    return table
 
 
 def _find_tables(data: bytes, path: Path, headers: Collection[str]) -> list[_Found]:

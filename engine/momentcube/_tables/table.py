@@ -17,6 +17,7 @@ from momentcube._tables.cells import (
     fold,
     is_missing,
     is_number,
+    resembles_number,
     to_number,
     to_truth,
 )
@@ -60,7 +61,8 @@ class Table:
     def holds_numbers(self, column: str) -> bool:
         """Whether at least half of the cells that hold anything hold a number."""
         present = [cell for cell in self.cells[column] if not is_missing(cell)]
-        return 2 * sum(map(is_number, present)) >= len(present) > 0
+        enough = 2 * sum(map(resembles_number, present)) >= len(present)
+        return enough and any(map(is_number, present))
 
     def typed(self, column: str) -> pd.Series:
         """The column as int64, float64, bool or text, with NaN where nothing is given."""

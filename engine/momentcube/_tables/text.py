@@ -17,6 +17,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
+_LINE_END = re.compile(r"\r*\n|\r")
 _DOS_END_OF_FILE = "\x1a"
 
 
@@ -50,7 +52,7 @@ def decode(data: bytes, path: Path) -> str:
     text = text.replace("\ufeff", "").rstrip(_DOS_END_OF_FILE + "\0")
     if _CONTROL_CHARACTER.search(text):
         raise _not_text(path)
-    return unicodedata.normalize("NFC", re.sub(r"\r*\n|\r", "\n", text))
+    return unicodedata.normalize("NFC", _LINE_END.sub("\n", text))
 
 
 def _unicode_encoding(data: bytes) -> str | None:
@@ -69,16 +71,25 @@ def _unicode_encoding(data: bytes) -> str | None:
 
 def _decode_legacy(data: bytes, path: Path) -> str:
     """Code pages agree on digits and punctuation, but nothing in a file says which one it uses."""
-    text = data.decode("cp1252", errors="replace")
-    number, line = next(
-        (number, line) for number, line in enumerate(text.splitlines(), 1) if not line.isascii()
-    )
+    escaped = data.decode("utf-8", errors="surrogateescape")
+    strays = list(_STRAY_BYTE.finditer(escaped))
+    if sum(not character.isascii() for character in escaped) >= 2 * len(strays):
+        # UTF-8 with a few bytes pasted in from elsewhere.
+        text = _STRAY_BYTE.sub(lambda stray: _legacy(bytes([ord(stray[0]) & 0xFF])), escaped)
+    else:
+        text = _legacy(data)
+    number = len(_LINE_END.findall(escaped[: strays[0].start()])) + 1
+    line = _LINE_END.split(text)[number - 1]
     warnings.warn(
-        f"{path}: not saved as UTF-8, so it was read as Windows-1252, in which line {number} is "
+        f"{path}, line {number}: not UTF-8, so read in the Windows-1252 code page, as "
         f"{line.strip()[:60]!r}. If that looks wrong, save the file as UTF-8.",
         stacklevel=2,
     )
     return text
+
+
+def _legacy(data: bytes) -> str:
+    return data.decode("cp1252", errors="replace")
 
 
 def _missing_file_hint(path: Path) -> str:
