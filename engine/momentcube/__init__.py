@@ -1,5 +1,6 @@
 """Sweep, calibrate and query slow economic models."""
 
+from momentcube._api import open, run, solve, sweep
 from momentcube.contract import (
     Array,
     MomentcubeError,
@@ -18,4 +19,8 @@ __all__ = [
     "Parameter",
     "Solution",
     "model",
+    "open",
+    "run",
+    "solve",
+    "sweep",
 ]

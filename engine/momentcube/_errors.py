@@ -1,6 +1,7 @@
 """The engine's errors. Each names the place, the value and the remedy."""
 
 import difflib
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -30,6 +31,12 @@ def suggest(name: object, choices: Iterable[object]) -> str:
     if not names:
         return "There are none."
     return f"Choose from: {', '.join(names[:30])}{', ...' if len(names) > 30 else ''}."
+
+
+def as_path(path: object, role: str) -> Path:
+    if not isinstance(path, str | os.PathLike) or not str(path).strip() or "://" in str(path):
+        raise InputError(f"{role}: give a path on this machine, not {path!r}.")
+    return Path(path).expanduser()
 
 
 _TABLE_OF_ARGUMENT = {

@@ -1,0 +1,3 @@
+from momentcube._cli.app import main
+
+main()

@@ -1,0 +1,54 @@
+"""The `momentcube` command: its subcommands, and its exit codes."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from momentcube._cli.init import init
+from momentcube._cli.models import models
+from momentcube._cli.moments import moments
+from momentcube._cli.replicate import replicate
+from momentcube._cli.run import run
+from momentcube._cli.solve import solve
+from momentcube._cli.status import status
+from momentcube._errors import InputError
+from momentcube.contract import MomentcubeError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (init, run, status, solve, models, replicate, moments):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"momentcube {version('momentcube')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Sweep, calibrate and query slow economic models. Start with `momentcube init`."""
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # Greek letters must not crash a legacy console
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="momentcube")
+    except MomentcubeError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

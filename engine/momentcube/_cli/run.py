@@ -1,0 +1,58 @@
+"""`momentcube run`."""
+
+import contextlib
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from momentcube._interrupts import Stopped
+
+
+def _option(text: str, *names: str) -> Any:
+    return typer.Option(*names, help=text, show_default=False)
+
+
+def run(
+    study: Annotated[Path, typer.Argument(help="A study file (TOML).")],
+    out: Annotated[Path | None, _option("The store. Default: STUDY.zarr, beside the file.")] = None,
+    executor: Annotated[str | None, _option("auto (default), serial or ray.")] = None,
+    workers: Annotated[int | None, _option("The most solves at once. Default: every CPU.")] = None,
+    address: Annotated[str | None, _option("Join the Ray cluster at HOST:PORT.")] = None,
+    timeout: Annotated[float | None, _option("Seconds allowed for one solve.")] = None,
+    cpus_per_solve: Annotated[int | None, _option("For a model that uses threads.")] = None,
+    seed: Annotated[int | None, _option("For simulations and samples. Default: 0.")] = None,
+    warm_start: Annotated[bool | None, _option("Start each solve from a neighbour's.")] = None,
+    progress: Annotated[bool | None, _option("Show progress on standard error.")] = None,
+    retry_failed: Annotated[
+        bool | None, _option("Solve failed cells again.", "--retry-failed")
+    ] = None,
+    overwrite: Annotated[
+        bool | None, _option("Discard the store's results and start afresh.", "--overwrite")
+    ] = None,
+    allow_model_change: Annotated[
+        bool | None,
+        _option("Keep stored results although the model was edited.", "--allow-model-change"),
+    ] = None,
+) -> None:
+    """Run a study file. Running it again solves only what is missing."""
+    given = {name: value for name, value in locals().items() if value is not None}
+    overrides = {name: value for name, value in given.items() if name not in ("study", "out")}
+    try:
+        with contextlib.redirect_stdout(sys.stderr):  # what a model prints is not a result
+            report, succeeded = _run(study, out, overrides)
+    except Stopped as stop:
+        print(stop, file=sys.stderr)
+        raise typer.Exit(1) from None
+    print(report)
+    raise typer.Exit(0 if succeeded else 1)
+
+
+def _run(file: Path, out: Path | None, overrides: dict[str, Any]) -> tuple[str, bool]:
+    from momentcube._study.request import load_study
+
+    study, store = load_study(file, out, overrides)
+    from momentcube._jobs import run_for_command_line
+
+    return run_for_command_line(study, store)

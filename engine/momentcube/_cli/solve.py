@@ -1,0 +1,58 @@
+"""`momentcube solve`."""
+
+import contextlib
+import json
+import math
+import sys
+import warnings
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from momentcube._cli.text import parse_assignments, table
+from momentcube._errors import InputError, Origin, RunError
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    JSON = "json"
+
+
+def solve(
+    model: Annotated[str, typer.Argument(help="A built-in name, or file.py:function.")],
+    params: Annotated[list[str] | None, typer.Argument(metavar="[NAME=VALUE]...")] = None,
+    format: Annotated[Format, typer.Option(help="How to print the moments.")] = Format.TABLE,
+    seed: Annotated[int, typer.Option(help="For a model that simulates.")] = 0,
+) -> None:
+    """Solve a model at one point and print its moments."""
+    from momentcube._host.failures import classify, model_traceback
+    from momentcube._models.loading import load_model
+    from momentcube._orchestrator.provenance import to_json
+    from momentcube._solve import solve_point
+    from momentcube._status import Status
+    from momentcube._study.parameters import fixed_values
+    from momentcube.contract import MomentcubeError
+
+    with contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings(record=True) as caught:
+        loaded = load_model(model, Origin())
+        given = fixed_values(loaded, parse_assignments(params or []), (), Origin(), "params")
+        try:
+            solution = solve_point(loaded, given, seed)
+        except Exception as error:
+            status, message = classify(error)
+            if status != Status.ERROR:
+                raise RunError(f"{status.label}: {message}") from None
+            if isinstance(error, MomentcubeError):
+                raise InputError(message) from None
+            raise RunError(model_traceback(error)) from None
+    for text in dict.fromkeys(str(warning.message) for warning in caught):
+        print(f"Warning: {text}", file=sys.stderr)
+    if format is Format.TABLE:
+        print(table([(str(name), f"{value:.6g}") for name, value in solution.moments.items()], [1]))
+        return
+    # JSON has no NaN or infinity.
+    values = json.loads(to_json({**loaded.defaults, **given}), parse_constant=lambda _: None)
+    moments = {name: v if math.isfinite(v) else None for name, v in solution.moments.items()}
+    result = {"model": loaded.name, "params": values, "moments": moments}
+    print(json.dumps(result | {"iterations": int(solution.iterations or 0)}, indent=2))

@@ -1,0 +1,54 @@
+"""Reading NAME=VALUE arguments, and laying out plain tables."""
+
+import textwrap
+import tomllib
+from collections.abc import Collection, Iterable, Sequence
+from typing import Any
+
+from momentcube._errors import InputError
+
+WIDTH = 100
+
+
+def parse_assignments(arguments: Iterable[str]) -> dict[str, Any]:
+    values = {}
+    for argument in arguments:
+        name, _, text = (part.strip() for part in argument.partition("="))
+        if not name or not text:
+            raise InputError(f"'{argument}': write NAME=VALUE with no spaces, as in gamma=2.5.")
+        if name in values:
+            raise InputError(f"'{name}' is given twice. Keep one.")
+        values[name] = parse_value(text)
+    return values
+
+
+def parse_value(text: str) -> Any:
+    """A number, true or false, a [list], or else the text itself."""
+    for number in (int, float):
+        try:
+            return number(text.replace("−", "-"))
+        except ValueError:
+            continue
+    try:
+        if text.lower() in ("true", "false"):
+            return text.lower() == "true"
+        return tomllib.loads(f"value = {text}")["value"] if text[0] in "[\"'" else text
+    except tomllib.TOMLDecodeError:
+        return text
+
+
+def table(rows: Sequence[Sequence[str]], right: Collection[int] = (), indent: str = "") -> str:
+    """Columns padded with spaces; those numbered in `right` are aligned to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        indent
+        + "  ".join(
+            cell.rjust(width) if column in right else cell.ljust(width)
+            for column, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    )
+
+
+def paragraph(text: str, first: str = "") -> str:
+    return textwrap.fill(text, WIDTH, initial_indent=first, subsequent_indent=" " * len(first))

@@ -1,0 +1,1 @@
+"""Where solver hosts run: in this process, or as Ray actors."""

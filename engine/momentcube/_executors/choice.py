@@ -1,0 +1,107 @@
+"""Choosing the executor, and for `auto`, moving to Ray once that pays."""
+
+from collections.abc import Callable
+
+from momentcube._block import Block, HostSettings
+from momentcube._executors.cpus import usable_cpus
+from momentcube._executors.in_process import IN_PROCESS_HOST, InProcessExecutor
+from momentcube._executors.protocol import (
+    Broken,
+    Demand,
+    Event,
+    Executor,
+    HostGone,
+    HostReady,
+    Notice,
+)
+from momentcube._executors.ray_executor import RayExecutor, user_started_ray
+from momentcube._interrupts import StopSignal
+from momentcube._models.loaded import LoadedModel
+from momentcube._study.options import RunOptions
+from momentcube.contract import MomentcubeError
+
+RAY_START_SECONDS = 8.0  # with its actors, on a busy machine
+
+
+def make_executor(
+    model: LoadedModel,
+    settings: HostSettings,
+    options: RunOptions,
+    stop: StopSignal,
+    *,
+    ended_badly: bool,
+) -> Executor:
+    """`ended_badly` says that the last run died, perhaps of a solve that would kill this one."""
+
+    def on_ray() -> RayExecutor:
+        return RayExecutor(model, settings, options.workers, options.address, stop)
+
+    if options.executor == "ray" or options.timeout or options.address:
+        return on_ray()
+    in_process = InProcessExecutor(model, settings, stop)
+    if options.executor == "serial":
+        return in_process
+    workers = options.workers or max(usable_cpus() // settings.cpus, 2 if user_started_ray() else 1)
+    return AutoExecutor(in_process, on_ray, workers, start_on_ray=ended_badly)
+
+
+class AutoExecutor:
+    """Solves in-process, also while Ray starts, and carries on there if Ray cannot be had."""
+
+    def __init__(
+        self,
+        in_process: InProcessExecutor,
+        on_ray: Callable[[], Executor],
+        workers: int,
+        *,
+        start_on_ray: bool,
+    ) -> None:
+        self._in_process = in_process
+        self._on_ray: Callable[[], Executor] | None = on_ray  # None once it has been tried
+        self._workers = workers
+        self._start_on_ray = start_on_ray
+        self._ray: Executor | None = None
+        self._moved = False
+
+    def submit(self, host: int, block: Block) -> None:
+        executor = self._in_process if host == IN_PROCESS_HOST else self._ray
+        assert executor is not None
+        executor.submit(host, block)
+
+    def poll(self, demand: Demand, seconds: float) -> list[Event]:
+        if self._ray and self._moved:
+            return self._ray.poll(demand, seconds)
+        events: list[Event] = []
+        if self._on_ray and (self._start_on_ray or self._ray_pays(demand)):
+            start, self._on_ray = self._on_ray, None
+            try:
+                self._ray = start()
+            except MomentcubeError as error:
+                events += self._do_without_ray(str(error))
+            else:
+                if self._start_on_ray:
+                    events.append(Notice("The last run did not end cleanly, so this one uses Ray."))
+        if not self._start_on_ray:
+            events += self._in_process.poll(demand, seconds)
+        if self._ray:
+            news = self._ray.poll(demand, seconds if self._start_on_ray else 0)
+            if broken := [event for event in news if isinstance(event, Broken)]:
+                return events + self._do_without_ray(broken[0].reason)
+            self._moved = any(isinstance(event, HostReady) for event in news)
+            events += news + ([HostGone(IN_PROCESS_HOST)] if self._moved else [])
+        return events
+
+    def _ray_pays(self, demand: Demand) -> bool:
+        hosts = min(self._workers, max(demand.points, 1))
+        return (demand.seconds or 0) * (1 - 1 / hosts) > RAY_START_SECONDS
+
+    def _do_without_ray(self, reason: str) -> list[Event]:
+        if self._ray:
+            self._ray.close()
+        self._ray, self._start_on_ray = None, False
+        return [Notice(f"Continuing without Ray. {reason}")]
+
+    def close(self) -> None:
+        self._in_process.close()
+        if self._ray:
+            self._ray.close()

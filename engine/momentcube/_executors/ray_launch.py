@@ -1,0 +1,82 @@
+"""Starting a Ray that stays on this machine, or joining one. Checked against Ray 2.61."""
+
+import logging
+import os
+import secrets
+from dataclasses import dataclass
+from pathlib import Path
+
+from momentcube._block import HostSettings
+from momentcube._errors import RunError
+from momentcube._models.shipping import ModelParcel
+
+_OBJECT_STORE_BYTES = 512 * 2**20
+_LOOPBACK_ONLY = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+_QUIET = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    # Under `uv run` Ray would package the working folder, results included.
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+    "RAY_COLOR_PREFIX": "0",
+}
+
+
+@dataclass(frozen=True)
+class PoolRequest:
+    parcel: ModelParcel
+    settings: HostSettings
+    workers: int | None
+    address: str | None
+    is_local: bool  # whether we start the Ray ourselves
+
+
+def broker_environment(request: PoolRequest) -> dict[str, str]:
+    """What Ray must find in the environment when it is imported."""
+    environment = dict(os.environ) | _QUIET
+    # The broker and its workers start in another folder, and must find this very momentcube.
+    entries = [entry for entry in environment.get("PYTHONPATH", "").split(os.pathsep) if entry]
+    engine = Path(__file__).resolve().parents[2]
+    if engine.name not in ("site-packages", "dist-packages"):
+        entries.append(str(engine))
+    if entries:
+        environment["PYTHONPATH"] = os.pathsep.join(str(Path(e).resolve()) for e in entries)
+    if request.is_local:
+        for name in ("RAY_ADDRESS", "RAY_AUTH_TOKEN_PATH", "RAY_REDIS_ADDRESS"):
+            environment.pop(name, None)
+        token = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
+        return environment | _LOOPBACK_ONLY | token | {"RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0"}
+    if str(request.address).removeprefix("ray://").startswith(("127.", "localhost:", "[::1]")):
+        # Otherwise Ray swaps a loopback address for the machine's outward one.
+        return _LOOPBACK_ONLY | environment
+    return environment
+
+
+def leave_out_api_server() -> None:
+    """Ray's API server asks cloud metadata addresses where it runs, whatever the settings."""
+    from ray._private.node import Node
+
+    if not hasattr(Node, "start_api_server"):
+        raise RunError(
+            "This version of Ray cannot be kept from contacting outside addresses. Install Ray "
+            "2.61, or use the serial executor."
+        )
+    Node.start_api_server = lambda *args, **kwargs: None  # type: ignore[method-assign]
+
+
+def connect(request: PoolRequest, scratch: Path) -> None:
+    """Call this only in a process that was started with `broker_environment`."""
+    import ray
+
+    leave_out_api_server()  # also on joining: some addresses make Ray start a cluster instead
+    if not request.is_local:
+        ray.init(address=request.address, logging_level=logging.ERROR)
+        return
+    assert request.workers is not None
+    ray.init(
+        address="local",
+        num_cpus=request.workers * request.settings.cpus,
+        resources={"TPU": 0},  # on finding one, Ray asks a metadata server about it
+        include_dashboard=False,
+        object_store_memory=_OBJECT_STORE_BYTES,
+        logging_level=logging.ERROR,
+        _temp_dir=str(scratch),
+    )

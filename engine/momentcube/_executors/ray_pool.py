@@ -1,0 +1,197 @@
+"""A pool of solver actors that follows the cluster and the work left, and replaces its dead."""
+
+import contextlib
+import itertools
+import math
+import queue
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import ray
+from ray.exceptions import RayTaskError
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+from momentcube._executors.protocol import (
+    Broken,
+    Demand,
+    Event,
+    HostGone,
+    HostReady,
+    Notice,
+    Solved,
+    Submit,
+)
+from momentcube._executors.ray_actor import SolverActor
+from momentcube._executors.ray_launch import PoolRequest
+from momentcube._host.watchdog import LastSolve, collect_note
+
+_REVIEW_SECONDS = 0.5
+_SECONDS_WORTH_A_NEW_CPU = 120  # a machine takes about as long to arrive
+_IDLE_SECONDS = 20
+_INQUEST_SECONDS = 60
+_PATIENCE_SECONDS = 30
+
+
+@dataclass
+class _Member:
+    actor: Any
+    node: str = ""  # empty until it has started
+    note: str = ""
+    unanswered: int = 0
+    idle_since: float = field(default_factory=time.monotonic)
+
+
+class ActorPool:
+    """All its work happens in `serve`'s thread; others talk to it through `inbox`."""
+
+    def __init__(
+        self, request: PoolRequest, emit: Callable[[Event], None], note_folder: Path | None = None
+    ) -> None:
+        self.inbox: queue.SimpleQueue[Submit | Demand | Callable[[], None] | None]
+        self.inbox = queue.SimpleQueue()
+        self._request = request
+        self._emit = emit
+        self._note_folder = note_folder
+        self._members: dict[int, _Member] = {}
+        self._numbers = itertools.count(1)
+        self._inquests: dict[int, float] = {}  # by host, when to stop waiting for its note
+        self._demand = Demand(0, None)
+        self._unexplained_deaths = 0
+        self._largest = 0
+        self._waiting_since = time.monotonic()
+
+    def serve(self) -> None:
+        try:
+            self._actor_class: Any = ray.remote(num_cpus=self._request.settings.cpus)(SolverActor)
+            self._parcel = ray.put(self._request.parcel)
+            self._loop()
+        except Exception as error:
+            self._emit(Broken(f"Ray failed: {type(error).__name__}: {error}"))
+        finally:
+            with contextlib.suppress(Exception):
+                for host in list(self._members):
+                    self._retire(host)
+
+    def _loop(self) -> None:
+        reviewed = 0.0
+        while True:
+            with contextlib.suppress(queue.Empty):
+                message = self.inbox.get(timeout=_REVIEW_SECONDS)
+                if message is None:
+                    return
+                if isinstance(message, Submit):
+                    self._submit(message)
+                elif isinstance(message, Demand):
+                    self._demand, reviewed = message, 0.0
+                else:
+                    message()
+            if time.monotonic() - reviewed > _REVIEW_SECONDS:
+                self._review()
+                reviewed = time.monotonic()
+
+    def _when_done(self, reference: Any, handler: Callable[[Future[Any]], None]) -> None:
+        reference.future().add_done_callback(lambda done: self.inbox.put(partial(handler, done)))
+
+    def _wanted(self) -> int:
+        request, demand = self._request, self._demand
+        most = min(demand.points, request.workers or demand.points)
+        if request.is_local:
+            return most
+        nodes = [node["Resources"].get("CPU", 0) for node in ray.nodes() if node["Alive"]]
+        room = sum(int(cpus // request.settings.cpus) for cpus in nodes)
+        # Actors that do not fit stay pending, which is what makes the autoscaler add machines.
+        # Unlike a standing request for resources, they vanish if the driver is killed.
+        worthwhile = math.ceil((demand.seconds or 0) / _SECONDS_WORTH_A_NEW_CPU)
+        return min(most, max(1, room, min(worthwhile, 2 * room + 16)))
+
+    def _review(self) -> None:
+        now, wanted = time.monotonic(), self._wanted()
+        for _ in range(wanted - len(self._members)):
+            self._recruit()
+        for host, member in reversed(list(self._members.items())):
+            is_spare = not member.unanswered and now - member.idle_since > _IDLE_SECONDS
+            if len(self._members) > max(wanted, 1) and is_spare and not self._request.is_local:
+                self._retire(host)
+                self._emit(HostGone(host))
+        for host, deadline in list(self._inquests.items()):
+            if now > deadline:
+                self._close_inquest(host, None)
+        if not wanted or any(member.node for member in self._members.values()):
+            self._waiting_since = now
+        elif now - self._waiting_since > _PATIENCE_SECONDS:
+            self._waiting_since = math.inf
+            cpus = self._request.settings.cpus
+            self._emit(Notice(f"Waiting for a Ray worker to start, with {cpus} free CPU(s)."))
+
+    def _recruit(self) -> None:
+        host, actor = next(self._numbers), self._actor_class.remote()
+        self._members[host] = _Member(actor)
+        self._largest = max(self._largest, len(self._members))
+        started = actor.start.remote(self._parcel, self._request.settings, self._note_folder)
+        self._when_done(started, partial(self._on_started, host))
+
+    def _retire(self, host: int) -> _Member:
+        member = self._members.pop(host)
+        ray.kill(member.actor)
+        return member
+
+    def _on_started(self, host: int, done: Future[Any]) -> None:
+        if self._went_well(host, done, "A Ray worker could not load the model"):
+            member = self._members[host]
+            member.node, member.note = done.result()
+            member.idle_since = time.monotonic()
+            self._emit(HostReady(host, is_remote=True))
+
+    def _submit(self, message: Submit) -> None:
+        if member := self._members.get(message.host):  # otherwise HostGone is on its way
+            member.unanswered += 1
+            handler = partial(self._on_solved, message.host, message.block.number)
+            self._when_done(member.actor.run.remote(message.block), handler)
+
+    def _on_solved(self, host: int, block: int, done: Future[Any]) -> None:
+        if self._went_well(host, done, "A Ray worker failed outside the model"):
+            self._members[host].unanswered -= 1
+            self._members[host].idle_since = time.monotonic()
+            self._unexplained_deaths = 0
+            self._emit(Solved(host, block, done.result()))
+
+    def _went_well(self, host: int, done: Future[Any], complaint: str) -> bool:
+        if host not in self._members:
+            return False
+        error = done.exception()
+        if isinstance(error, RayTaskError):
+            self._emit(Broken(f"{complaint}: {error.cause}"))
+        elif error is not None:
+            self._open_inquest(host, str(error))
+        return error is None
+
+    def _open_inquest(self, host: int, cause: str) -> None:
+        """Fetch the dead actor's note. If its node is gone too, no solve is to blame."""
+        member = self._retire(host)
+        self._last_cause = cause
+        self._inquests[host] = time.monotonic() + _INQUEST_SECONDS
+        if not member.node:
+            self._close_inquest(host, None)
+        elif self._request.is_local:
+            self._close_inquest(host, collect_note(member.note))
+        else:
+            on_its_node = NodeAffinitySchedulingStrategy(member.node, soft=False)
+            task: Any = ray.remote(num_cpus=0, max_retries=0)(collect_note)
+            self._when_done(
+                task.options(scheduling_strategy=on_its_node).remote(member.note),
+                lambda done: self._close_inquest(host, None if done.exception() else done.result()),
+            )
+        self._review()
+
+    def _close_inquest(self, host: int, last_solve: LastSolve | None) -> None:
+        if self._inquests.pop(host, None) is None:
+            return
+        self._emit(HostGone(host, last_solve))
+        self._unexplained_deaths = 0 if last_solve else self._unexplained_deaths + 1
+        if self._unexplained_deaths > 3 * self._largest:
+            self._emit(Broken(f"Ray's workers keep dying outside any solve: {self._last_cause}"))

@@ -1,0 +1,1 @@
+"""The solver host: runs a model at a block of points, in any process."""

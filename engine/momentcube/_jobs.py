@@ -1,0 +1,30 @@
+"""Running a validated study of any kind into its store."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+from momentcube._orchestrator.job import Outcome
+from momentcube._store.claim import Claim, claim_store
+from momentcube._study.request import Study
+
+
+def run_for_python(study: Study, out: Path | None) -> Any:
+    with claim_store(out) as claim:
+        outcome = _run(claim, study)
+        if study.options.progress:
+            print(outcome.report(), file=sys.stderr)
+        return outcome.value()
+
+
+def run_for_command_line(study: Study, out: Path) -> tuple[str, bool]:
+    """The report to print, and whether anything was solved."""
+    with claim_store(out) as claim:
+        outcome = _run(claim, study)
+        return outcome.report(), outcome.succeeded()
+
+
+def _run(claim: Claim, study: Study) -> Outcome:
+    from momentcube._sweep.run import fill
+
+    return fill(claim, study)

@@ -1,0 +1,1 @@
+"""Finding a model, reading its signature, and identifying and shipping its source."""

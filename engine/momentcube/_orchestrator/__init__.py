@@ -1,0 +1,1 @@
+"""The ask, dispatch, tell loop that drives every job."""

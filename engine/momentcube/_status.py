@@ -1,0 +1,44 @@
+"""How a solve ended, and the names that a store keeps for itself."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    PENDING = 0
+    OK = 1
+    NO_EQUILIBRIUM = 2
+    NOT_CONVERGED = 3
+    ERROR = 4
+    TIMEOUT = 5
+    CRASHED = 6
+
+    @property
+    def label(self) -> str:
+        return self.name.lower()
+
+
+RESERVED_NAMES = frozenset(
+    {
+        "status",
+        "message",
+        "solve_seconds",
+        "iterations",
+        "warm_started",
+        "arrays_stored",
+        "point",
+        "evaluation",
+        "_run",
+        "zarr.json",
+    }
+)
+
+
+def name_problem(name: object) -> str | None:
+    """Why a store cannot have a variable of this name, if it cannot."""
+    if not isinstance(name, str) or not name.strip():
+        return "is not a name"
+    if name in RESERVED_NAMES:
+        return "is reserved for the store's own use"
+    if "/" in name or "\\" in name or not name.isprintable() or name.startswith((".", "__")):
+        return "cannot name a folder of the store (no slashes, and no leading '.' or '__')"
+    return None

@@ -1,0 +1,152 @@
+"""Saving solved cells: values first, and only then the status that vouches for them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from momentcube._block import BlockResult
+from momentcube._status import Status
+from momentcube._store.folder import Folder
+from momentcube._store.outputs import Outputs
+from momentcube._store.variable import ChunkIndex, Variable
+
+_MOST_UNSAVED_BYTES = 64 * 2**20
+
+
+@dataclass(frozen=True)
+class _Piece:
+    """The rows of one save that fall in one chunk, and their places inside it."""
+
+    index: ChunkIndex
+    rows: np.ndarray
+    inside: tuple[np.ndarray, ...]
+
+
+class CellWriter:
+    def __init__(self, folder: Folder, outputs: Outputs) -> None:
+        self.folder = folder
+        self.outputs = outputs
+        self._cells: list[np.ndarray] = []
+        self._results: list[BlockResult] = []
+        self._extras: list[Mapping[str, np.ndarray]] = []
+        self._unsaved_bytes = 0
+        self._committed = self._description()
+
+    def _description(self) -> object:
+        return dict(self.folder.attrs), dict(self.folder.variables)
+
+    def add(
+        self, cells: np.ndarray, result: BlockResult, extra: Mapping[str, np.ndarray] | None = None
+    ) -> None:
+        """Queue a result for `cells`, with values for any variables that the job defined."""
+        for name in result.moments:
+            self.outputs.admit_moment(name)
+        for name, entries in result.arrays.items():
+            for layout in {id(layout): layout for _, layout, _ in entries}.values():
+                self.outputs.admit_array(name, layout)
+            self._unsaved_bytes += sum(values.nbytes for _, _, values in entries)
+        self._cells.append(cells)
+        self._results.append(result)
+        self._extras.append(extra or {})
+        self._unsaved_bytes += 8 * len(cells) * (len(result.moments) + 8)
+        if self._unsaved_bytes > _MOST_UNSAVED_BYTES:
+            self.save()
+
+    def statuses(self, cells: np.ndarray) -> np.ndarray:
+        """What the store says of `cells` now."""
+        status = self.folder.variables["status"]
+        found = np.zeros(len(cells), dtype=status.dtype)
+        for piece in _pieces(status, np.unravel_index(cells, status.shape)):
+            found[piece.rows] = self.folder.read_chunk(status, piece.index)[piece.inside]
+        return found
+
+    def save(self) -> None:
+        cells, results, extras = self._cells, self._results, self._extras
+        self._cells, self._results, self._extras, self._unsaved_bytes = [], [], [], 0
+        if not any(map(len, cells)):
+            self._commit()
+            return
+        status = self.folder.variables["status"]
+        where = np.unravel_index(np.concatenate(cells), status.shape)
+        pieces = list(_pieces(status, where))
+        self._reopen_failures(status, pieces)
+        written = []
+        for name, values in self._columns(results, extras):
+            variable = self.folder.variables[name]
+            is_array = name in self.outputs.layouts
+            self._write(variable, list(_pieces(variable, where)) if is_array else pieces, values)
+            written.append(name)
+        self.folder.sync(written)
+        self._commit()
+        if asked := self.folder.listed("arrays_asked"):
+            counts = np.full(len(where[0]), len(asked))
+            self._write(self.folder.variables["arrays_stored"], pieces, counts)
+        self._write(status, pieces, np.concatenate([result.status for result in results]))
+        self.folder.sync(["status"])
+
+    def _commit(self) -> None:
+        if self._description() != self._committed:
+            self.folder.commit()
+            self._committed = self._description()
+
+    def _reopen_failures(self, status: Variable, pieces: Sequence[_Piece]) -> None:
+        """A retried cell is pending while its values change, so a kill cannot mismatch them."""
+        for piece in pieces:
+            chunk = self.folder.read_chunk(status, piece.index)
+            before = chunk[piece.inside]
+            if (before > Status.OK).any():
+                chunk[piece.inside] = np.where(before > Status.OK, Status.PENDING, before)
+                self.folder.write_chunk(status, piece.index, chunk)
+
+    def _columns(
+        self, results: Sequence[BlockResult], extras: Sequence[Mapping[str, np.ndarray]]
+    ) -> Iterator[tuple[str, np.ndarray]]:
+        starts = np.cumsum([0, *(len(result.rows) for result in results)])
+        spans = list(zip(starts[:-1].tolist(), results, strict=True))
+        for name in self.outputs.moments:
+            values = np.full(starts[-1], np.nan)
+            for start, result in spans:
+                values[start : start + len(result.rows)] = result.moments.get(name, np.nan)
+            yield name, values
+        for name, layout in self.outputs.layouts.items():
+            values = np.full((starts[-1], *layout.shape), np.nan)
+            for start, result in spans:
+                for row, _, array in result.arrays.get(name, ()):
+                    values[start + row] = array
+            yield name, values
+        for name in extras[0]:
+            yield name, np.concatenate([extra[name] for extra in extras])
+        messages = np.full(starts[-1], "", dtype=object)
+        for start, result in spans:
+            for row, text in result.messages.items():
+                messages[start + row] = text
+        yield "message", messages
+        yield "solve_seconds", np.concatenate([result.seconds for result in results])
+        yield "iterations", np.concatenate([result.iterations for result in results])
+        yield "warm_started", np.concatenate([result.warm_started for result in results])
+
+    def _write(self, variable: Variable, pieces: Sequence[_Piece], values: np.ndarray) -> None:
+        for piece in pieces:
+            part = values[piece.rows]
+            is_new_message = variable.name == "message" and not self.folder.has_chunk(
+                variable, piece.index
+            )
+            if is_new_message and not any(part):  # so a missing chunk means no messages
+                continue
+            chunk = self.folder.read_chunk(variable, piece.index)
+            chunk[piece.inside] = part
+            self.folder.write_chunk(variable, piece.index, chunk)
+
+
+def _pieces(variable: Variable, where: tuple[np.ndarray, ...]) -> Iterator[_Piece]:
+    sizes, counts = variable.chunks[: len(where)], variable.chunk_counts[: len(where)]
+    owners = np.ravel_multi_index([w // size for w, size in zip(where, sizes, strict=True)], counts)
+    order = np.argsort(owners, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(owners[order])) + 1):
+        index = tuple(int(i) for i in np.unravel_index(owners[rows[0]], counts))
+        yield _Piece(
+            index + (0,) * (len(variable.dims) - len(where)),
+            rows,
+            tuple(w[rows] % size for w, size in zip(where, sizes, strict=True)),
+        )

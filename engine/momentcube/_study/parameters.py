@@ -1,0 +1,143 @@
+"""Checking parameters' names and values against a model."""
+
+import math
+from collections.abc import Collection, Iterable, Mapping
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from momentcube._errors import Origin, suggest
+from momentcube._models.loaded import LoadedModel
+from momentcube._names import match_name
+from momentcube._status import name_problem
+
+
+class BadValue(Exception):
+    """A problem that the caller reports, adding the place."""
+
+
+def by_parameter(model: LoadedModel, given: Any, origin: Origin, group: str) -> dict[str, Any]:
+    """`given` under the model's own names for its parameters."""
+    if given is None:
+        return {}
+    if not hasattr(given, "items"):
+        raise origin.error(group, "", f"give parameters by name, not as {given!r}.")
+    named: dict[str, Any] = {}
+    spellings: dict[str, str] = {}
+    for typed, value in given.items():
+        try:
+            name = parameter_name(model, typed)
+        except BadValue as problem:
+            raise origin.error(group, typed, str(problem)) from None
+        if name in named:
+            raise origin.error(
+                group, typed, f"this is the same parameter as '{spellings[name]}'. Keep one."
+            )
+        named[name], spellings[name] = value, typed
+    return named
+
+
+def parameter_name(model: LoadedModel, typed: object) -> str:
+    if not isinstance(typed, str):
+        raise BadValue("a parameter's name must be text.")
+    if typed in ("seed", "warm_start"):
+        raise BadValue(f"'{typed}' is a run option, the same at every point, not a parameter.")
+    name = match_name(typed, model.symbols)
+    if name is None and not model.takes_any_name:
+        raise BadValue(f"'{model.name}' has no such parameter. {suggest(typed, model.parameters)}")
+    return name or typed
+
+
+def scalar_value(model: LoadedModel, name: str, value: Any) -> float | int | str | bool:
+    """`value` as the plain Python type that the model expects for `name`."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]
+    if isinstance(value, np.floating):
+        value = float(str(value))  # a single-precision 0.1 means 0.1
+    elif isinstance(value, np.generic):
+        value = value.item()
+    if not isinstance(value, str | Real):
+        raise BadValue(f"{value!r} is not a number, text or true/false.")
+    if isinstance(value, float) and math.isnan(value):
+        raise BadValue("a value is missing or NaN. Give a number.")
+    value = _as_kind(model.kinds.get(name, "any"), value)
+    choices = model.parameters[name].choices if name in model.parameters else ()
+    if choices and value not in choices:
+        raise BadValue(f"{value!r} is not allowed. {suggest(value, choices)}")
+    return value
+
+
+def _as_kind(kind: str, value: Any) -> float | int | str | bool:
+    if kind == "bool":
+        if isinstance(value, str) or value not in (0, 1):
+            raise BadValue(f"it must be true or false, not {value!r}.")
+        return bool(value)
+    if isinstance(value, str):
+        if kind in ("float", "int", "number"):
+            raise BadValue(f"it must be a number, not the text {value!r}.")
+        return value
+    if kind == "str":
+        raise BadValue(f"it must be text, not {value!r}.")
+    if kind == "int":
+        if not math.isfinite(value) or value != int(value):
+            raise BadValue(f"it must be a whole number, not {value!r}.")
+        return int(value)
+    if isinstance(value, bool):
+        if kind == "float":
+            raise BadValue(f"it must be a number, not {value!r}.")
+        return value
+    return int(value) if isinstance(value, Integral) and kind != "float" else float(value)
+
+
+def fixed_values(
+    model: LoadedModel, given: Any, varied: Collection[str], origin: Origin, group: str = "fixed"
+) -> dict[str, Any]:
+    """The fixed parameters, checked against those that the job varies."""
+    fixed = by_parameter(model, given, origin, group)
+    for name, value in fixed.items():
+        if name in varied:
+            raise origin.error(
+                group, name, "it is both fixed and swept or free. Keep it in one place."
+            )
+        try:
+            fixed[name] = _fixed_value(model, name, value)
+        except BadValue as problem:
+            raise origin.error(group, name, str(problem)) from None
+    for name in model.kinds:
+        if name not in model.defaults and name not in fixed and name not in varied:
+            raise origin.error(group, name, f"'{model.name}' has no default for it. Give a value.")
+    return fixed
+
+
+def _fixed_value(model: LoadedModel, name: str, value: Any) -> Any:
+    kind = model.kinds.get(name, "any")
+    if value is None and (kind == "any" or model.defaults.get(name, 0) is None):
+        return None
+    if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
+        return scalar_value(model, name, value)
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        return scalar_value(model, name, value)
+    if kind != "any":
+        raise BadValue("it takes one value, not a list. To try several, sweep it.")
+    try:
+        array = np.array(value)
+    except ValueError:
+        raise BadValue("its rows differ in length. Give a rectangular array.") from None
+    all_text = all(isinstance(item, str) for item in np.array(value, dtype=object).flat)
+    if array.dtype.kind not in "biuf" and not all_text:
+        raise BadValue("an array must hold only numbers, or only text.")
+    return array
+
+
+def check_output_names(
+    model: LoadedModel, varied: Collection[str], origin: Origin, group: str
+) -> None:
+    """Refuse names that would collide in a store, as far as the model declares them."""
+    for name in varied:
+        if problem := name_problem(name):
+            raise origin.error(group, name, f"the name {problem}. Rename the parameter.")
+    for name in model.moments:
+        is_parameter = name in model.parameters or name in varied
+        if problem := name_problem(name) or ("is also a parameter" if is_parameter else None):
+            raise origin.error("model", "", f"the moment {name!r} {problem}. Rename the moment.")

@@ -1,0 +1,39 @@
+"""From a study file, and the options that override it, to a validated study and its store."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from momentcube._errors import Origin, as_path, suggest
+from momentcube._models.loading import load_model
+from momentcube._study.file import read_study_file
+from momentcube._study.options import RunOptions, run_options, validate
+from momentcube._study.sweep import SweepStudy, sweep_study
+
+Study = SweepStudy
+_FILE_ONLY = ("out", "arrays")
+
+
+def load_study(path: Any, out: Any, overrides: Mapping[str, Any]) -> tuple[Study, Path]:
+    file = read_study_file(as_path(path, "study file"))
+    origin = file.origin
+    assert origin.file is not None
+    known = [*RunOptions.model_fields, *_FILE_ONLY]
+    for key in file.run:
+        if key not in known:
+            raise origin.error("run", key, f"there is no such option. {suggest(key, known)}")
+    validate(RunOptions, _without_file_only(overrides), Origin(), "run")
+    run = {**file.run, **overrides}
+    options = run_options(_without_file_only(run), origin)
+    if out is not None:
+        store = as_path(out, "out")
+    elif "out" in run:
+        store = origin.folder / as_path(run["out"], origin.place("run", "out"))
+    else:
+        store = origin.file.with_suffix(".zarr")
+    model = load_model(file.model, origin)
+    return sweep_study(model, file.settings, file.fixed, run.get("arrays"), options, origin), store
+
+
+def _without_file_only(run: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in run.items() if key not in _FILE_ONLY}

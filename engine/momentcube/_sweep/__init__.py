@@ -1,0 +1,1 @@
+"""Solving a grid, or a list of points, into a cube."""

@@ -1,0 +1,136 @@
+"""Running a sweep into its store, whether that is new, half filled or on a smaller grid."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from momentcube._errors import InputError
+from momentcube._grid import Grid
+from momentcube._orchestrator.provenance import provenance, store_to_resume
+from momentcube._orchestrator.session import open_session
+from momentcube._status import Status
+from momentcube._store.census import count_statuses
+from momentcube._store.claim import Claim
+from momentcube._store.extension import extend, locate, merge_axes
+from momentcube._store.folder import Folder
+from momentcube._store.outputs import Outputs
+from momentcube._store.schema import define_grid, stored_grid
+from momentcube._store.summary import describe_run
+from momentcube._store.writer import CellWriter
+from momentcube._study.sweep import SweepStudy, check_size
+from momentcube._sweep.backlog import Backlog
+from momentcube._sweep.job import SweepJob
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_MOST_BYTES_LOADED = 256 * 2**20
+_MOST_LABELS_RECORDED = 200
+
+
+@dataclass(frozen=True)
+class Filled:
+    """A store in which every cell of the requested grid has been tried."""
+
+    claim: Claim
+    folder: Folder
+    picks: dict[str, np.ndarray]  # by dimension, where the requested labels lie in the store
+    solves: int
+    seconds: float
+
+    def report(self) -> str:
+        return describe_run(self.folder, self.solves, self.seconds, self.claim.shown_path)
+
+    def succeeded(self) -> bool:
+        return count_statuses(self.folder)[Status.OK] > 0
+
+    def value(self) -> "xr.Dataset":
+        """The requested cells; in memory, unless they are many and the store will last."""
+        from momentcube._store.reader import open_store
+
+        dataset = open_store(self.folder.path)
+        picks = self.picks.items()
+        dataset = dataset.isel(
+            {d: p for d, p in picks if not np.array_equal(p, np.arange(dataset.sizes[d]))}
+        )
+        if tuple(self.picks) != dataset["status"].dims:
+            dataset = dataset.transpose(*self.picks, ...)
+        is_small = dataset.nbytes < _MOST_BYTES_LOADED
+        return dataset.load() if is_small or self.claim.is_temporary else dataset
+
+
+def fill(
+    claim: Claim, study: SweepStudy, kind: str = "sweep", request: Mapping[str, Any] | None = None
+) -> Filled:
+    """Solve what the store lacks of the study's grid. `request` is recorded as the study."""
+    started = time.monotonic()
+    model, options = study.model, study.options
+    request = request or {"sweep": _recorded(study.grid), "arrays": study.arrays}
+    attrs = provenance(kind, model, study.fixed, study.grid.parameters, options, request)
+    folder = _prepare(claim, study, attrs)
+    grid = stored_grid(folder)
+    stored_axes = {axis.name: axis for axis in grid.axes}
+    picks = {axis.name: locate(axis, stored_axes[axis.name]) for axis in study.grid.axes}
+    arrays = list(dict.fromkeys([*folder.listed("arrays_asked"), *study.arrays]))
+    has_worked = count_statuses(folder)[Status.OK] > 0
+    redo = [Status.PENDING]
+    if options.retry_failed:
+        redo += [status for status in Status if status > Status.OK]
+    elif not has_worked:  # whatever broke every solve may have been put right since
+        redo.append(Status.ERROR)
+    backlog = Backlog(folder, grid, [picks[dim] for dim in grid.dims], redo, len(arrays))
+    solves = backlog.size
+    if solves:
+        names = {*model.parameters, *study.fixed, *grid.parameters}
+        outputs = Outputs(folder, names, {**model.moments, **model.arrays}, grid.walk_order)
+        writer = CellWriter(folder, outputs)
+        with open_session(claim, folder, model, study.fixed, options) as session:
+            session.drive(
+                SweepJob(session.study, model, grid, backlog, writer, arrays, has_worked=has_worked)
+            )
+    return Filled(claim, folder, picks, solves, time.monotonic() - started)
+
+
+def _prepare(claim: Claim, study: SweepStudy, attrs: dict[str, Any]) -> Folder:
+    """A store whose grid includes the study's."""
+    model = study.model
+    folder = store_to_resume(claim, attrs, study.grid.parameters, model, study.options)
+    if folder is None:
+        draft = claim.draft(attrs)
+        define_grid(draft, study.grid, model.parameters)
+        return claim.publish(draft)
+    stored = stored_grid(folder)
+    if _form(stored) != _form(study.grid):
+        raise InputError(
+            f"{claim.path} has the same parameters in another form (a table of points against a "
+            "grid, or text against numbers). Choose another place for the results, or replace "
+            "them with --overwrite."
+        )
+    wanted = {axis.name: axis for axis in study.grid.axes}
+    merged = Grid(tuple(merge_axes(axis, wanted[axis.name]) for axis in stored.axes))
+    folder.attrs["study"] = attrs["study"]
+    if merged.shape != stored.shape:
+        check_size(merged.shape, f"{claim.path}, with the cells that it already has")
+        return extend(claim, folder, merged, model.parameters)
+    if folder.attrs != claim.open().attrs:
+        folder.commit()
+    return folder
+
+
+def _form(grid: Grid) -> set[tuple[str, str, str]]:
+    return {
+        (axis.name, name, column.dtype.kind.replace("i", "f"))
+        for axis in grid.axes
+        for name, column in axis.columns.items()
+    }
+
+
+def _recorded(grid: Grid) -> dict[str, Any]:
+    return {
+        name: column if len(column) <= _MOST_LABELS_RECORDED else f"{len(column)} values"
+        for axis in grid.axes
+        for name, column in axis.columns.items()
+    }
