@@ -1,0 +1,5 @@
+"""Two Lucas trees, two CRRA investors and a margin constraint (Chabakauri)."""
+
+from momentcube_models.two_trees.model import two_trees
+
+__all__ = ["two_trees"]
