@@ -1,0 +1,1 @@
+"""Writing a table out, so that numbers stay numbers and text stays text."""
