@@ -97,7 +97,7 @@ def _clear_market(economy: Economy, size: int, guess: Stationary | None) -> Stat
         if previous is not None and (excess - previous[1]) / (odds - previous[0]) < 0:
             slope = (excess - previous[1]) / (odds - previous[0])
         low, high = (odds, high) if excess > 0 else (low, odds)
-        if abs(excess / slope) < 1e-7 + _ROUNDING / wedge:
+        if abs(excess / slope) < 1e-10 + _ROUNDING / wedge:
             return guess
         previous = odds, excess
         odds += min(max(-excess / slope, -1.0), 1.0)
@@ -158,9 +158,11 @@ def _stationary(
     mass = np.linalg.solve(balance, np.eye(size)[0])
     mean = mass @ (chance * consumption).sum(axis=1)
     variance = mass @ (chance * (consumption - mean) ** 2).sum(axis=1)
+    if not variance > 0:  # the masses are quadrature weights, which can be negative
+        raise NotConverged("the grid is too coarse for the distribution of assets")
     excess_demand = float(mass @ assets) * interest / (1 - lam) - 1
     return Stationary(
-        wedge, interest, assets, basis @ coefficients, excess_demand, float(np.sqrt(variance))
+        wedge, interest, assets, basis @ coefficients, excess_demand, math.sqrt(variance)
     )
 
 

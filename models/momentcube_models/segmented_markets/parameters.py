@@ -1,7 +1,7 @@
 """The parameters, all monthly, and the conditions for an equilibrium."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from momentcube.contract import NoEquilibrium, Parameter
 
@@ -51,6 +51,12 @@ class Economy:
     trader_spread: float
     supply_spread: float
     bewley: int
+
+    def __post_init__(self) -> None:
+        # An int would compile the kernels again, and a float32 would lose digits.
+        for field in fields(self):
+            if field.type is float:
+                object.__setattr__(self, field.name, float(getattr(self, field.name)))
 
     @property
     def log_beta_hat(self) -> float:
