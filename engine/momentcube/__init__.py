@@ -1,6 +1,6 @@
 """Sweep, calibrate and query slow economic models."""
 
-from momentcube._api import open, run, solve, sweep
+from momentcube._api import data_moments, open, query, run, solve, sweep
 from momentcube.contract import (
     Array,
     MomentcubeError,
@@ -18,8 +18,10 @@ __all__ = [
     "NotConverged",
     "Parameter",
     "Solution",
+    "data_moments",
     "model",
     "open",
+    "query",
     "run",
     "solve",
     "sweep",

@@ -1,6 +1,7 @@
 """The `momentcube` command: its subcommands, and its exit codes."""
 
 import sys
+import warnings
 from typing import Annotated
 
 import typer
@@ -8,6 +9,7 @@ import typer
 from momentcube._cli.init import init
 from momentcube._cli.models import models
 from momentcube._cli.moments import moments
+from momentcube._cli.query import query
 from momentcube._cli.replicate import replicate
 from momentcube._cli.run import run
 from momentcube._cli.solve import solve
@@ -22,7 +24,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (init, run, status, solve, models, replicate, moments):
+for command in (init, run, status, query, solve, models, replicate, moments):
     app.command()(command)
 
 
@@ -47,6 +49,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # Greek letters must not crash a legacy console
             stream.reconfigure(errors="backslashreplace")
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"  # type: ignore[assignment]
     try:
         app(prog_name="momentcube")
     except MomentcubeError as error:

@@ -1,0 +1,1 @@
+"""Asking a stored cube questions, with no model and no solving."""
