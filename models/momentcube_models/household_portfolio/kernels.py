@@ -147,7 +147,7 @@ def optimise_portfolios(
         _guess_weights(weights, guide, point, lam_long, lam_short, trial)
         for i in range(assets):
             step[i] = trial[i]  # a guess that can leave no cash is halved like any other step
-        promised = np.inf
+        promised = np.inf  # the objective's slope along the step, where the step began
 
         for _ in range(_MAX_EVALUATIONS):
             evaluations += 1
@@ -155,7 +155,9 @@ def optimise_portfolios(
                 invested, trial, wage, excess, growth, cash_knots, consumption_knots,
                 constants, segments, nodes, states,
             )  # fmt: skip
-            if equivalent == 0 or _slope(nodes, excess, step) < -promised / 2 - 100 * noise:
+            if equivalent == 0 or (
+                promised < np.inf and _slope(nodes, excess, step) < -promised / 2 - 100 * noise
+            ):  # the step can leave no cash, or went far past the top
                 for i in range(assets):
                     step[i] /= 2
                     trial[i] -= step[i]

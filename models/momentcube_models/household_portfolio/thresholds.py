@@ -27,9 +27,7 @@ class Choices(NamedTuple):
 
 def wealth_thresholds(policy: Policy, year: int) -> dict[str, float]:
     """The lowest wealth of a saver with a second asset, and with margin to spare; at most 500."""
-    savings = np.concatenate([policy.savings, _SMALL_SAVINGS, _kinks(policy, year), [CENSORED + 1]])
-    savings = np.unique(savings[savings <= CENSORED + 1])
-    scan = Choices(savings, *policy.choices_at(year, savings))
+    scan = _scan(policy, year)
 
     def diversified(weights: np.ndarray) -> np.ndarray:
         return portfolio_statistics(weights, policy.economy)["n_assets"] >= 2
@@ -71,6 +69,16 @@ def lowest_wealth(
     return np.inf
 
 
+def _scan(policy: Policy, year: int) -> Choices:
+    """The grid's choices as far as the censoring point, and more where the grid could miss some."""
+    extra = np.sort(np.concatenate([_SMALL_SAVINGS, _kinks(policy, year), [CENSORED + 1]]))
+    on_grid = policy.savings, policy.consumption[year], policy.weights[year]
+    off_grid = extra, *policy.choices_at(year, extra)
+    savings, consumption, weights = map(np.concatenate, zip(on_grid, off_grid, strict=True))
+    kept = np.argsort(savings)[: np.count_nonzero(savings <= CENSORED + 1)]
+    return Choices(savings[kept], consumption[kept], weights[kept])
+
+
 def _kinks(policy: Policy, year: int) -> np.ndarray:
     """Savings, held as the poorest hold them, that leave some node just about to save next year.
 
@@ -80,4 +88,4 @@ def _kinks(policy: Policy, year: int) -> np.ndarray:
     gross_return = 1 + economy.r + economy.excess_returns @ policy.weights[year, 0]
     with np.errstate(divide="ignore", invalid="ignore"):
         savings = (policy.rule(year + 1)[0, 1] - 1) * economy.growth / gross_return[:, None]
-    return savings[savings > 0]
+    return savings[(savings > 0) & (savings < CENSORED)]

@@ -60,7 +60,7 @@ def test_random_markets(seed):
 
 
 def test_an_asset_that_leaves_and_returns():
-    # Monthly periods: the skew of the annual nodes hides this exit.
+    # Monthly periods, because with annual ones Cnsmr never leaves.
     market = household_portfolio(work_years=1).state.economy.market
     params = {"premium": market.premium / 12, "covariance": market.covariance / 12}
     params |= {"income_vol": 0.0, "income_growth": 0.0, "r": 0.0}
