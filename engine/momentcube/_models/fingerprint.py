@@ -53,6 +53,7 @@ class Fingerprint:
     """Digests by name, so that a change can be named too."""
 
     function: str
+    is_from_files: bool  # just imported, so the source on disk is what runs
     modules: dict[str, str]
     code: dict[str, str]
     values: dict[str, str]
@@ -61,12 +62,11 @@ class Fingerprint:
     @classmethod
     def of(cls, model: LoadedModel) -> "Fingerprint":
         footprint = find_footprint(model)
-        # A file was just imported, so its source is what runs; bytecode varies with Python.
-        is_fresh = model.source is not None and model.source.kind != "module"
         return cls(
             function=getattr(model.function, "__name__", type(model.function).__name__),
+            is_from_files=model.source is not None and model.source.kind != "module",
             modules=footprint.sources.digests,
-            code={} if is_fresh else footprint.memory.code,
+            code=footprint.memory.code,
             values=footprint.memory.values,
             data={name: _file_digest(path) for name, path in footprint.data.items()},
         )
@@ -86,8 +86,10 @@ class Fingerprint:
         edited = [name for name in modules if self.modules.get(name) != newer.modules.get(name)]
         if edited:
             return [f"the source of {name.replace('.', '/')}.py" for name in edited]
+        # Bytecode varies with Python's version, so it counts only where the source cannot.
+        code = {} if self.is_from_files and newer.is_from_files else self.code
         return [
-            *(f"the source of {name}" for name in _differing(self.code, newer.code)),
+            *(f"the source of {name}" for name in _differing(code, newer.code)),
             *(f"the value of {name}" for name in _differing(self.values, newer.values)),
             *(f"the data file {name}" for name in _differing(self.data, newer.data)),
         ]

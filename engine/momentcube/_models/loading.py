@@ -70,7 +70,7 @@ def load_source(source: Source, name: str) -> LoadedModel:
         if source.kind == "file":
             module = _import_file(source.folder / source.location)
         else:
-            module = importlib.import_module(source.location)
+            module = _import_module(source.location)
     except (Exception, SystemExit) as error:
         raise InputError(f"importing '{source.location}' failed: {_where(error)}") from error
     function = getattr(module, source.attribute, None)
@@ -102,6 +102,18 @@ def _make_importable(folder: Path) -> None:
 def _forget(top_names: set[str]) -> None:
     for name in [name for name in sys.modules if name.partition(".")[0] in top_names]:
         del sys.modules[name]
+
+
+def _import_module(name: str) -> ModuleType:
+    """A module that the user imported is used as it is. One that we import is ours to reread."""
+    top = name.partition(".")[0]
+    spec = None if top in sys.modules else importlib.util.find_spec(top)
+    for place in (spec.submodule_search_locations or [spec.origin or ""]) if spec else ():
+        if place and is_users_file(Path(place)):
+            _added_modules.add(top)
+            for file in Path(place).glob("**/*.py") if Path(place).is_dir() else [Path(place)]:
+                _drop_stale_bytecode(file)
+    return importlib.import_module(name)
 
 
 def _import_file(path: Path) -> ModuleType:

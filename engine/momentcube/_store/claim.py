@@ -74,4 +74,6 @@ def claim_store(out: Path | None) -> Iterator[Claim]:
         yield Claim(path, out)
     finally:
         finish_swap(path)
+        with contextlib.suppress(OSError):  # filelock does not count a lock on a deleted file
+            sibling(path, "lock").unlink()
         lock.release()

@@ -57,10 +57,13 @@ def read_study_file(path: Path) -> StudyFile:
 
 # TOML wants quotes around a key that is not ASCII; people write `γ = 2`.
 _BARE_UNICODE_KEY = re.compile(r"^([ \t]*)(\w*[^\W\x00-\x7f]\w*)(?=[ \t]*=)", re.MULTILINE)
+# Text pasted from a page or a document has spaces that nobody can see to be different.
+_ODD_SPACE_OR_QUOTED = re.compile("(\"[^\"\n]*\"|'[^'\n]*')|[\u00a0\u2009\u202f]")
 
 
 def _parse(path: Path) -> dict[str, Any]:
     text = read_text(path)
+    text = _ODD_SPACE_OR_QUOTED.sub(lambda match: match[1] or " ", text)
     try:
         return tomllib.loads(_BARE_UNICODE_KEY.sub(r'\1"\2"', text))
     except tomllib.TOMLDecodeError as error:
@@ -77,8 +80,10 @@ def _remedy(line: str, error: Exception) -> str:
         return "Each key and table may appear once."
     if re.search("[“”‘’]", line):
         return 'Use straight quotes (").'
-    if re.search("[−–\u00a0]", line):
-        return "Retype the minus signs and spaces on that line as plain characters."
+    if re.search("[−–]", line):
+        return "Retype the minus signs on that line as plain hyphens."
+    if line.lstrip().startswith("```"):
+        return "Remove the lines of backticks."
     if "\\" in line:
         return "Write paths with forward slashes."
     if re.search(r"(?<![\w.])\.\d|\d\.(?!\d)", line):

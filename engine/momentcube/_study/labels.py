@@ -120,6 +120,7 @@ def _without_rounding_dust(values: np.ndarray) -> np.ndarray:
     """Turn what `linspace` and `arange` leave, such as 0.30000000000000004, into 0.3."""
     if not np.isfinite(values).all():
         return values
+    short = _significant(values, 10)
     scale = float(np.abs(values).max())
     if len(values) > 2 and 1e-12 < scale < 1e12:
         # An evenly spaced list has errors relative to its largest value, even at zero.
@@ -128,6 +129,5 @@ def _without_rounding_dust(values: np.ndarray) -> np.ndarray:
         if np.ptp(steps) <= 2 * dust < 1e-3 * abs(steps[0]):
             rounded = np.round(values, 8 - math.floor(math.log10(scale))) + 0.0
             if np.abs(rounded - values).max() <= dust:
-                return rounded
-    rounded = _significant(values, 10)
-    return np.where(np.abs(rounded - values) <= 4 * _EPSILON * np.abs(values), rounded, values)
+                return np.where(short == values, values, rounded)
+    return np.where(np.abs(short - values) <= 4 * _EPSILON * np.abs(values), short, values)

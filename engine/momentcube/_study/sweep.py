@@ -91,7 +91,7 @@ def _point_axis(model: LoadedModel, table: Any, origin: Origin) -> Axis:
         path = origin.folder / Path(table).expanduser()
         symbols = [symbol for symbol in model.symbols.values() if symbol]
         table = read_table(path, headers=[*model.parameters, *symbols])
-        place, row_word = str(path), "line"
+        place, row_word = str(path), table.index.name
     if table.empty:
         raise InputError(f"{place}: the table has no points. Give one row for each.")
     columns: dict[str, np.ndarray] = {}
