@@ -12,7 +12,7 @@ from momentcube_models.two_trees.mesh import Axis
 
 # The share of first-order upwinding in the correction's drift terms. It keeps the correction
 # stable against the residual's third-order upwinding without slowing it much.
-_UPWIND_SHARE = 0.4
+_UPWIND_SHARE = 0.5
 
 
 @kernel

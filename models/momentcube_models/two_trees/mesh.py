@@ -88,6 +88,10 @@ class Surface:
         along_y, _ = spline_weights(self.mesh.y, y)
         return np.exp(along_y @ (self._logs @ along_x.T))
 
+    def on(self, mesh: Mesh) -> Floats:
+        """F at the nodes of another mesh."""
+        return self.ratios(tuple(axis(mesh.x).shares), tuple(axis(mesh.y).shares))
+
     def slopes(self, x: tuple[float, ...], y: tuple[float, ...]) -> tuple[Floats, Floats]:
         """The logit slopes a and b of ln F at every pair of shares, each of shape (3, y, x)."""
         along_x, slope_x = spline_weights(self.mesh.x, x)

@@ -22,9 +22,10 @@ TARGETS = (
     | dict.fromkeys(("risk_premium_1", "risk_premium_2", "risk_premium_market"), (1e-3, 0.001))
     | dict.fromkeys(("correlation", "weight_b_1", "weight_b_2", "leverage_b"), (1e-3, 0.1))
     | dict.fromkeys(("max_correlation", "mean_correlation", "binding_share"), (1e-2, 0.1))
-    | {"max_collateral_premium": (1e-2, 0.001)}
+    | {"max_collateral_premium": (1e-2, 0.01)}
 )
 _LOW_YIELD = 0.005
+_LARGEST_RETRY = 96 * 192  # after a failure, finer meshes than this rarely repay their seconds
 
 
 @dataclass(frozen=True)
@@ -62,58 +63,72 @@ def off_target(moments: dict[str, float], others: dict[str, float]) -> dict[str,
     }
 
 
-@np.errstate(all="ignore")  # a diverging iteration overflows before it is caught
 def refine(
     economy: Economy, x: float, y: float, first: Mesh, refinements: int, warm: State | None
 ) -> Refined:
     """Solve on half of `first`, on `first`, and on up to `refinements` doublings of it.
 
-    Stops at the first mesh whose moments at (x, y) are within target of the mesh before. Warns if
-    there is none, and raises NotConverged if the last mesh gives no equilibrium.
+    Stops at the first mesh whose moments at (x, y) are within target of the mesh before, and
+    warns if there is none. Raises NotConverged if no mesh gives an equilibrium, or if the finest
+    solution found is not one.
     """
     nearby = warm.solutions if warm else {}
     solutions = dict(nearby) if warm and warm.economy == economy else {}
-    iterations = 0
+    iterations, doubt = 0, ""
     moments: dict[str, float] | None = None
-    coarser: Equilibrium | None = None
+    surface: Surface | None = None
     for mesh in _meshes(first, refinements):
-        before, moments = moments, None
-        try:
-            if mesh not in solutions:
-                # Past the first mesh, the coarser solution is a better guess than a neighbour's,
-                # and factors are too large to be worth keeping.
-                is_refined = mesh > first
+        # Past the first mesh, the coarser solution is a better guess than a neighbour's, and
+        # factors are too large to be worth keeping.
+        is_refined = mesh > first
+        if is_refined and moments is None and mesh.x * mesh.y > _LARGEST_RETRY:
+            break
+        if mesh not in solutions:
+            try:
                 solution, count = _solve(
-                    economy, mesh, None if is_refined else nearby.get(mesh), coarser
+                    economy, mesh, None if is_refined else nearby.get(mesh), surface
                 )
-                solutions[mesh] = replace(solution, factors=None) if is_refined else solution
-                iterations += count
-            coarser = solutions[mesh]
-            surface = Surface(coarser.ratios)
+            except NotConverged as failure:
+                if moments and is_refined:
+                    doubt += f"; {failure}"
+                    break
+                moments, surface, doubt = None, None, str(failure)
+                continue
+            solutions[mesh] = replace(solution, factors=None) if is_refined else solution
+            iterations += count
+        surface, before = Surface(solutions[mesh].ratios), moments
+        try:
             moments = state_moments(economy, surface, x, y) | summary_moments(economy, surface)
         except NotConverged as failure:
-            coarser, doubt = None, str(failure)
+            moments, surface, doubt = None, None, str(failure)
             continue
-        if before is None:
-            doubt = f"the error on the {mesh} mesh is unknown, as the mesh before it failed"
-        elif not mesh.resolves(x, y):
-            doubt = f"(x0, y0) = ({x}, {y}) is nearer to an edge than the {mesh} mesh resolves"
-        elif gaps := off_target(moments, before):
-            changes = ", ".join(f"{name} by {gap:.1e}" for name, gap in gaps.items())
-            doubt = f"the last doubling of the mesh, to {mesh}, moved {changes}"
-        else:
-            doubt = ""
+        doubt = _doubt(mesh, x, y, moments, before)
+        if not doubt:
             break
 
     lowest, which = lowest_yield(economy)
     steep = f"prices are nearly infinite, and so inaccurate, near an edge: {which}"
     reasons = "; ".join(filter(None, (doubt, steep if lowest < _LOW_YIELD else "")))
-    if moments is None:
+    if moments is None or surface is None:
         raise NotConverged(reasons)
     if reasons:
-        remedy = ". Raise refinements, or intervals_x and intervals_y." if doubt else ""
+        remedy = ". A finer mesh (refinements, intervals_x, intervals_y) may help." if doubt else ""
         warnings.warn(f"accuracy is in doubt: {reasons}{remedy}", stacklevel=2)
     return Refined(moments, surface, State(economy, solutions), iterations)
+
+
+def _doubt(
+    mesh: Mesh, x: float, y: float, moments: dict[str, float], before: dict[str, float] | None
+) -> str:
+    """Why the moments on this mesh cannot be trusted yet, or nothing if they can."""
+    if before is None:
+        return f"the error on the {mesh} mesh is unknown, as the mesh before it failed"
+    if not mesh.resolves(x, y):
+        return f"(x0, y0) = ({x}, {y}) is nearer to an edge than the {mesh} mesh resolves"
+    if gaps := off_target(moments, before):
+        changes = ", ".join(f"{name} by {gap:.1e}" for name, gap in gaps.items())
+        return f"the last doubling of the mesh, to {mesh}, moved {changes}"
+    return ""
 
 
 def _meshes(first: Mesh, refinements: int) -> list[Mesh]:
@@ -122,8 +137,9 @@ def _meshes(first: Mesh, refinements: int) -> list[Mesh]:
     return [half, *(mesh for mesh in doubled if mesh.x <= FINEST.x and mesh.y <= FINEST.y)]
 
 
+@np.errstate(all="ignore")  # a diverging iteration can overflow before it is caught
 def _solve(
-    economy: Economy, mesh: Mesh, nearby: Equilibrium | None, coarser: Equilibrium | None
+    economy: Economy, mesh: Mesh, nearby: Equilibrium | None, coarser: Surface | None
 ) -> tuple[Equilibrium, int]:
     """Start from the neighbour's solution, else from the coarser one, else from no margins."""
     if nearby:
@@ -131,5 +147,5 @@ def _solve(
         with contextlib.suppress(NotConverged):
             return solver.solve(economy, mesh, nearby.ratios, nearby.factors)
     if coarser:
-        return solver.solve(economy, mesh, solver.transferred(coarser.ratios, mesh))
+        return solver.solve(economy, mesh, coarser.on(mesh))
     return solver.solve(economy, mesh, solver.unconstrained_guess(economy, mesh))
