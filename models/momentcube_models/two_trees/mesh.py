@@ -27,7 +27,7 @@ class Mesh(NamedTuple):
         return min(x, 1 - x) >= axis(self.x).shares[1] and min(y, 1 - y) >= axis(self.y).shares[1]
 
 
-FINEST = Mesh(384, 768)  # a solve on it takes about 400 MB
+FINEST = Mesh(384, 768)  # a solve on it takes about 700 MB
 
 
 class Axis(NamedTuple):
