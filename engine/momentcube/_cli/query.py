@@ -70,18 +70,23 @@ def query(
 ) -> None:
     """Look up, interpolate, filter or rank a store's cells. Needs no model, and solves nothing."""
     from momentcube._formats.escapes import for_terminal
+    from momentcube._query.request import count_cells
 
     out = out and out.expanduser()
     format = _file_format(out, format, force) if out else format or Format.TABLE
     if targets and top is None and format is Format.TABLE:
         top = _NEAREST_SHOWN
+    values = _assignments(at or [])
+    lists_every_cell = not (where or top or effects in (Effects.MAIN, Effects.SHARES))
+    if lists_every_cell and format in (Format.TABLE, Format.LATEX):  # refuse before reading them
+        _require_readable(count_cells(store, values))
     condition = None
     if where:
         condition = where[0] if len(where) == 1 else " and ".join(f"({text})" for text in where)
     with warnings.catch_warnings(record=True) as caught:
         answer = _api.query(
             store,
-            _assignments(at or []),
+            values,
             moments or None,
             where=condition,
             targets=targets,
@@ -134,6 +139,14 @@ def _file_format(out: Path, asked: Format | None, force: bool) -> Format | None:
     return asked or implied
 
 
+def _require_readable(rows: int) -> None:
+    if rows > _MOST_ROWS_FOR_READING:
+        raise InputError(
+            f"A table of {rows:,} rows or more is too long to read. Select fewer cells with "
+            "NAME=VALUE, or save them with --out FILE.csv."
+        )
+
+
 def _render(answer: "xr.Dataset", format: Format) -> Iterator[str]:
     from momentcube._formats.text import to_csv, to_json
     from momentcube._query.tables import count_rows, for_reading, to_frame
@@ -145,12 +158,8 @@ def _render(answer: "xr.Dataset", format: Format) -> Iterator[str]:
         yield (header := to_csv(frame[:0]))
         for start in range(0, len(frame), _ROWS_AT_ONCE):
             yield to_csv(frame[start : start + _ROWS_AT_ONCE]).removeprefix(header)
-    elif (rows := count_rows(answer)) > _MOST_ROWS_FOR_READING:
-        raise InputError(
-            f"The answer has {rows:,} rows, too many to read. Select fewer, or save them with "
-            "--out or --format csv."
-        )
     else:
+        _require_readable(count_rows(answer))
         yield for_reading(answer, as_latex=format is Format.LATEX)
 
 

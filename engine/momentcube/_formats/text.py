@@ -58,10 +58,10 @@ def to_latex(
 ) -> str:
     """A `tabular` with the rules of the booktabs package. A missing value is a dash."""
     frame = _with_labels(frame, index)
-    columns = [
-        _column(name, column, for_tex, _tex_number(_LABEL_DIGITS if name in exact else digits))
-        for name, column in frame.items()
-    ]
+    columns = []
+    for name, column in frame.items():
+        number = _tex_number(_LABEL_DIGITS if name in exact else digits)
+        columns.append(_column(name, column, for_tex, number, missing="--", whole="${}$"))
     header, *rows = (" & ".join(row) + r" \\" for row in zip(*columns, strict=True))
     alignment = "".join("r" if _holds_numbers(column) else "l" for _, column in frame.items())
     lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", header, r"\midrule", *rows]
@@ -84,7 +84,8 @@ def _column(
     column: pd.Series,
     text: Callable[[str], str],
     number: Callable[[float], str],
-    missing: str = "--",
+    missing: str,
+    whole: str = "{}",
 ) -> list[str]:
     """The header, then the cells."""
 
@@ -95,7 +96,7 @@ def _column(
             return missing
         if isinstance(value, bool):
             return str(value).lower()
-        return str(value) if isinstance(value, Real) else text(str(value))
+        return whole.format(value) if isinstance(value, Real) else text(str(value))
 
     return [text(str(name)), *map(cell, column.tolist())]
 

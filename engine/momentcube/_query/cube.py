@@ -1,7 +1,6 @@
 """A store or a dataset, seen as cells with parameters, outputs and a status."""
 
 import json
-import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,7 +10,6 @@ import xarray as xr
 from momentcube._errors import InputError, suggest
 from momentcube._names import match_name
 from momentcube._status import RESERVED_NAMES, Status
-from momentcube._store.reader import open_store
 
 # An answer has two more statuses than a store, for points that no solver has seen.
 INTERPOLATED, NOT_INTERPOLATED = -1, -2
@@ -41,16 +39,6 @@ def describe_gaps(counts: np.ndarray) -> str:
         f"{count:,} {label}"
         for count, (code, label) in zip(counts, STATUS_LABELS.items(), strict=True)
         if count and code not in (Status.OK, INTERPOLATED)
-    )
-
-
-def open_cube(source: object) -> "Cube":
-    if isinstance(source, xr.Dataset):
-        return Cube(source)
-    if isinstance(source, str | os.PathLike):
-        return Cube(open_store(source))
-    raise InputError(
-        f"A query needs the path of a store or an xarray Dataset, not a {type(source).__name__}."
     )
 
 
@@ -127,15 +115,18 @@ class Cube:
         if name not in self.dataset.data_vars:  # a dataset from elsewhere: all solved, no messages
             shape = [len(indices[dim]) for dim in self.dims]
             return np.full(shape, *((1, np.int8) if name == "status" else ("", object)))
-        part = self.variables[name].isel({dim: _as_slice(at) for dim, at in indices.items()})
-        order = [part.dims.index(dim) for dim in (*self.dims, *self.inner_dims(name))]
-        values = _plain(part.to_numpy()).transpose(order)
+        values = self.fetch(name, indices)
         # Dataset.where leaves NaN in the cells that it masks.
         if name == "status" and values.dtype != np.int8:
             return np.asarray(np.nan_to_num(values, nan=Status.PENDING)).astype(np.int8)
         if name == "message":
             return np.where(values != values, "", values)
         return values
+
+    def fetch(self, name: str, indices: Mapping[str, np.ndarray]) -> np.ndarray:
+        part = self.variables[name].isel({dim: _as_slice(at) for dim, at in indices.items()})
+        order = [part.dims.index(dim) for dim in (*self.dims, *self.inner_dims(name))]
+        return _plain(part.to_numpy()).transpose(order).copy()
 
 
 def _plain(values: np.ndarray) -> np.ndarray:

@@ -1,5 +1,7 @@
 """Sending a query to what answers it."""
 
+import math
+import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -7,9 +9,25 @@ import xarray as xr
 
 from momentcube._errors import InputError
 from momentcube._query.answer import answer
-from momentcube._query.cube import open_cube
+from momentcube._query.cube import Cube
 from momentcube._query.distance import Distance
 from momentcube._query.effects import grid_effects
+from momentcube._query.selection import select, shape_of
+from momentcube._query.stored import StoredCube
+
+
+def open_cube(source: object) -> Cube:
+    if isinstance(source, xr.Dataset):
+        return Cube(source)
+    if isinstance(source, str | os.PathLike):
+        return StoredCube(source)
+    raise InputError(
+        f"A query needs the path of a store or an xarray Dataset, not a {type(source).__name__}."
+    )
+
+
+def count_cells(source: object, at: Mapping[str, Any]) -> int:
+    return math.prod(shape_of(select(open_cube(source), at)))
 
 
 def ask(
