@@ -21,7 +21,7 @@ import numpy as np
 
 from momentcube._errors import InputError, suggest
 from momentcube._query.cells import Cells
-from momentcube._query.cube import STATUS_LABELS, Cube, status_labels
+from momentcube._query.cube import STATUS_LABELS, Cube, flag_words, in_words
 from momentcube._query.wishes import snap
 
 _TOKEN = re.compile(
@@ -76,6 +76,11 @@ def parse_condition(text: object, cube: Cube) -> Callable[[Cells], np.ndarray]:
 
 def _constant(kind: str, value: Any) -> _Term:
     return _Term(kind, lambda _: value, literal=value)
+
+
+def _coded(read: Callable[[Cells], np.ndarray], words: dict[int, str]) -> _Term:
+    labels = np.array(list(words.values()), dtype=object)
+    return _Term(_TEXT, lambda cells: in_words(read(cells), words), labels=labels)
 
 
 def _apply(kind: str, function: Callable[..., Any], *terms: _Term) -> _Term:
@@ -235,10 +240,11 @@ class _Parser:
                 raise self._error(f"'{held}' is fixed at {cube.fixed[held]!r:.60}. Leave it out.")
             raise self._error(f"no moment or parameter is '{typed}'. {suggest(typed, self._names)}")
         if name == "status":
-            labels = np.array(list(STATUS_LABELS.values()), dtype=object)
-            return _Term(_TEXT, lambda cells: status_labels(cells.status), labels=labels)
+            return _coded(lambda cells: cells.status, STATUS_LABELS)
         if name == "message":
             return _Term(_TEXT, Cells.messages)
+        if words := flag_words(cube.variables[name].attrs):
+            return _coded(lambda cells: cells.values(name), words)
         letter = cube.variables[name].dtype.kind
         kind = _TRUTH if letter == "b" else _NUMBER if letter in "iuf" else _TEXT
         dtype = object if kind == _TEXT else float

@@ -24,8 +24,17 @@ def has_values(status: np.ndarray) -> np.ndarray:
     return (status == Status.OK) | (status == INTERPOLATED)
 
 
-def status_labels(status: np.ndarray) -> np.ndarray:
-    return np.array(list(STATUS_LABELS.values()), dtype=object)[status - NOT_INTERPOLATED]
+def flag_words(attrs: Mapping[Any, Any]) -> dict[int, str]:
+    """What a variable's codes mean, by the CF convention. Empty if it holds no codes."""
+    codes = np.ravel(attrs.get("flag_values", [])).tolist()
+    return dict(zip(codes, attrs.get("flag_meanings", "").split(), strict=False))
+
+
+def in_words(codes: np.ndarray, words: Mapping[int, str]) -> np.ndarray:
+    spelled = np.full(codes.shape, "", dtype=object)
+    for code, word in words.items():
+        spelled[codes == code] = word
+    return spelled
 
 
 def count_by_status(status: np.ndarray) -> np.ndarray:

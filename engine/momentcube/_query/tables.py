@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from momentcube._formats.text import to_latex, to_table
-from momentcube._query.cube import status_labels
+from momentcube._query.cube import flag_words, in_words
 from momentcube._query.effects import MAIN_EFFECT_PREFIX
 
 _ERROR_DIGITS = 2
@@ -19,10 +19,13 @@ def count_rows(answer: xr.Dataset) -> int:
 
 
 def to_frame(answer: xr.Dataset) -> pd.DataFrame:
-    """Labels first, then values, with the status in words."""
+    """Labels first, then values, with codes such as the status in words."""
     if "status" in answer:
         frame = _flatten(answer, [*answer["status"].dims, *answer.dims])
-        return frame.assign(status=status_labels(frame["status"].to_numpy()))
+        for name, variable in answer.data_vars.items():
+            if words := flag_words(variable.attrs):
+                frame[name] = in_words(frame[name].to_numpy(), words)
+        return frame
     if "elasticity" in answer.data_vars:
         columns = {
             f"elasticity_{name}": answer["elasticity"].sel(parameter=name, drop=True)

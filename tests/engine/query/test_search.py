@@ -124,3 +124,18 @@ def test_a_search_over_many_chunks_agrees_with_one_sort():
     nearest = np.argsort(abs(values - 100), axis=None, kind="stable")[:300]
     found = mc.query(cube, targets={"y": 100}, top=300)
     assert np.ravel_multi_index([found.a, found.b, found.c], values.shape).tolist() == list(nearest)
+
+
+def test_a_calibrations_history(store):
+    def model(a=1.0):
+        if a > 2.5:
+            raise mc.NoEquilibrium("too high")
+        return {"y": a**2}
+
+    fit = mc.calibrate(model, {"y": 2}, {"a": (0, 3)}, out=store, executor="serial", progress=False)
+    best = mc.query(store, targets={"y": 2}, top=1)
+    assert best.a.item() == pytest.approx(fit.params["a"])
+    refined = mc.query(store, where="calibration_stage == refinement and calibration_loss < 1e-6")
+    assert refined.sizes["row"] > 0
+    np.testing.assert_allclose(refined.a, 2**0.5, rtol=1e-3)
+    assert mc.query(store, {"evaluation": int(best.evaluation.item())}).y == best.y.item()

@@ -146,6 +146,16 @@ def test_a_table_of_points(store):
         mc.query(store, effects="elasticities")
 
 
+def test_a_table_of_points_crossed_with_a_grid():
+    points = pd.DataFrame({"a": [1.0, 2.0], "b": [3.0, 5.0]})
+    cube = sweep(encoded, {"points": points, "c": [1, 2, 4]})
+    assert mc.query(cube, {"a": 2, "b": 5, "c": 3}).code.item() == pytest.approx(20_503)
+    assert mc.query(cube, where="b == 3 and c > 1").code.values.tolist() == [10_302, 10_304]
+    found = mc.query(cube, {"c": 2}, effects="elasticities").elasticity.squeeze()
+    np.testing.assert_allclose(found, [2 / 10_302, 2 / 20_502])
+    np.testing.assert_allclose(mc.query(cube, effects="main").main_effect_point, [[-5100, 5100]])
+
+
 def test_arrays_are_read_when_named(store):
     def model(a=1.0):
         curve = mc.Array([a, 2 * a], {"age": [30, 60]})
