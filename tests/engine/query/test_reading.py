@@ -57,7 +57,7 @@ def test_values_written_ahead_of_their_status_are_not_trusted(store):
     sweep(encoded, {"a": [1, 2, 3]}, out=store)
     folder = Folder.open(store)
     folder.write_region(folder.variables["status"], (0,), np.array([OK, 0, OK]))
-    assert mc.open(store).code[1] == 20_000
+    assert folder.read_chunk(folder.variables["code"], (0,))[1] == 20_000
     np.testing.assert_array_equal(mc.query(store).code, [10_000, np.nan, 30_000])
     assert mc.query(store, {"a": 1.5}).message == "beside a=2.0, which is pending"
     assert mc.query(store, where="code > 0").a.values.tolist() == [1, 3]
