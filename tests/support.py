@@ -58,3 +58,7 @@ def recording(function):
         return function(a, b, c)
 
     return model, calls
+
+
+def calibrate(model, targets, free, **options):
+    return mc.calibrate(model, targets, free, **{"executor": "serial", "progress": False} | options)

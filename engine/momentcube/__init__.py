@@ -1,6 +1,8 @@
 """Sweep, calibrate and query slow economic models."""
 
-from momentcube._api import data_moments, open, query, run, solve, sweep
+from typing import TYPE_CHECKING, Any
+
+from momentcube._api import calibrate, data_moments, open, query, run, sensitivity, solve, sweep
 from momentcube.contract import (
     Array,
     MomentcubeError,
@@ -11,18 +13,32 @@ from momentcube.contract import (
     model,
 )
 
+if TYPE_CHECKING:
+    from momentcube._inference.result import Calibration
+
 __all__ = [
     "Array",
+    "Calibration",
     "MomentcubeError",
     "NoEquilibrium",
     "NotConverged",
     "Parameter",
     "Solution",
+    "calibrate",
     "data_moments",
     "model",
     "open",
     "query",
     "run",
+    "sensitivity",
     "solve",
     "sweep",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "Calibration":  # it needs pandas, which `--help` must not wait for
+        from momentcube._inference.result import Calibration
+
+        return Calibration
+    raise AttributeError(f"module 'momentcube' has no attribute {name!r}")

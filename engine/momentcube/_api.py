@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from momentcube._data.result import DataMoments
+    from momentcube._inference.result import Calibration
 
 PathLike = str | os.PathLike[str]
 
@@ -42,8 +43,8 @@ def sweep(
     fixed: values for other parameters, in place of their defaults.
     out: the store. If it exists, only what it lacks is solved. None keeps nothing on disk.
     arrays: the array outputs to keep.
-    options: executor, workers, address, timeout, cpus_per_solve, seed, warm_start, progress,
-        retry_failed, overwrite, allow_model_change.
+    options: executor, workers, address, timeout, cpus_per_solve, seed, warm_start, audit,
+        progress, retry_failed, overwrite, allow_model_change.
     """
     from momentcube._models.loading import load_model
     from momentcube._study.options import run_options
@@ -52,6 +53,79 @@ def sweep(
     origin = Origin()
     checked = run_options(options, origin)
     study = sweep_study(load_model(model, origin), grid, fixed, arrays, checked, origin)
+    from momentcube._jobs import run_for_python
+
+    return run_for_python(study, None if out is None else as_path(out, "out"))
+
+
+def calibrate(
+    model: Any,
+    targets: Any,
+    free: Mapping[str, Sequence[float]],
+    fixed: Mapping[str, Any] | None = None,
+    covariance: Any = None,
+    weights: Any = "auto",
+    simulation_ratio: float | None = None,
+    out: PathLike | None = None,
+    **options: Any,
+) -> "Calibration":
+    """Find the `free` parameters, within their `(low, high)`, whose moments best match `targets`.
+
+    targets: values by moment (a mapping, a Series, a table or a file), or what `data_moments` gave.
+    covariance: of the target estimates themselves, aligned by label.
+    weights: "auto", "identity", "relative", "diagonal", "optimal", or a matrix.
+    simulation_ratio: the simulated sample's size over the data's. None means exact moments.
+    out: the store of every solve. If it exists, the search resumes.
+    options: those of `sweep`, and start, start_from, sampler, samples, refinement,
+        max_refinements, max_solves, max_seconds, profiles, confidence.
+    """
+    from momentcube._models.loading import load_model
+    from momentcube._study.calibration import calibration_study
+    from momentcube._study.options import RunOptions, run_options
+
+    origin = Origin()
+    run = {key: options.pop(key) for key in RunOptions.model_fields if key in options}
+    settings = options | {
+        "targets": targets,
+        "free": free,
+        "covariance": covariance,
+        "weights": weights,
+        "simulation_ratio": simulation_ratio,
+    }
+    checked = run_options(run, origin)
+    study = calibration_study(load_model(model, origin), settings, fixed, checked, origin)
+    from momentcube._jobs import run_for_python
+
+    return run_for_python(study, None if out is None else as_path(out, "out"))
+
+
+def sensitivity(
+    model: Any,
+    ranges: Mapping[str, Sequence[float]] | None,
+    method: str = "sobol",
+    samples: int = 1024,
+    fixed: Mapping[str, Any] | None = None,
+    out: PathLike | None = None,
+    **options: Any,
+) -> "xr.Dataset":
+    """Measure how much each parameter moves each moment, within its `(low, high)` in `ranges`.
+
+    method: "sobol" gives `first_order` and `total_order`, "morris" gives `mu_star`, and "local"
+        gives `elasticity`, each over (moment, parameter) and beside the points that were solved.
+    samples: with d parameters, each takes d + 2 solves for Sobol, and at most d + 1 for Morris.
+    out: the store. If it exists, only the points that it lacks are solved.
+    options: those of `sweep`; drop_failed, to leave out whole sample groups in which a solve
+        failed; levels, for Morris; and at, the point for "local".
+    """
+    from momentcube._models.loading import load_model
+    from momentcube._study.options import RunOptions, run_options
+    from momentcube._study.sensitivity import sensitivity_study
+
+    origin = Origin()
+    run = {key: options.pop(key) for key in RunOptions.model_fields if key in options}
+    settings = options | {"ranges": ranges, "method": method, "samples": samples}
+    checked = run_options(run, origin)
+    study = sensitivity_study(load_model(model, origin), settings, fixed, checked, origin)
     from momentcube._jobs import run_for_python
 
     return run_for_python(study, None if out is None else as_path(out, "out"))

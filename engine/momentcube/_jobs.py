@@ -7,6 +7,8 @@ from typing import Any
 from momentcube._orchestrator.job import Outcome
 from momentcube._store.claim import Claim, claim_store
 from momentcube._study.request import Study
+from momentcube._study.sensitivity import SensitivityStudy
+from momentcube._study.sweep import SweepStudy
 
 
 def run_for_python(study: Study, out: Path | None) -> Any:
@@ -25,6 +27,14 @@ def run_for_command_line(study: Study, out: Path) -> tuple[str, bool]:
 
 
 def _run(claim: Claim, study: Study) -> Outcome:
-    from momentcube._sweep.run import fill
+    if isinstance(study, SweepStudy):
+        from momentcube._sweep.run import fill
 
-    return fill(claim, study)
+        return fill(claim, study)
+    if isinstance(study, SensitivityStudy):
+        from momentcube._sensitivity.run import measure_sensitivity
+
+        return measure_sensitivity(claim, study)
+    from momentcube._calibration.run import calibrate
+
+    return calibrate(claim, study)

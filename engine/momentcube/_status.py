@@ -17,6 +17,14 @@ class Status(IntEnum):
         return self.name.lower()
 
 
+def statuses_to_redo(retry_failed: bool, has_worked: bool) -> list[Status]:
+    """Which stored solves a run makes again."""
+    if retry_failed:
+        return [status for status in Status if status != Status.OK]
+    # Whatever broke every solve may have been put right since.
+    return [Status.PENDING] if has_worked else [Status.PENDING, Status.ERROR]
+
+
 RESERVED_NAMES = frozenset(
     {
         "status",

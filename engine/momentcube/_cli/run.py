@@ -24,6 +24,9 @@ def run(
     cpus_per_solve: Annotated[int | None, _option("For a model that uses threads.")] = None,
     seed: Annotated[int | None, _option("For simulations and samples. Default: 0.")] = None,
     warm_start: Annotated[bool | None, _option("Start each solve from a neighbour's.")] = None,
+    audit: Annotated[
+        int | None, _option("Cells to solve again cold, as a check. 0 is none. Default: about 1%.")
+    ] = None,
     progress: Annotated[bool | None, _option("Show progress on standard error.")] = None,
     retry_failed: Annotated[
         bool | None, _option("Solve failed cells again.", "--retry-failed")

@@ -46,20 +46,28 @@ def scan_sources(start: Mapping[str, Path], beside: Path | None = None) -> Sourc
         if name in found.files:
             continue
         found.files[name] = path
-        content = path.read_bytes()
-        try:
-            tree = _without_prose(ast.parse(content))
-        except (SyntaxError, ValueError):  # importing it will say so, if it is ever imported
-            found.digests[name] = hashlib.sha256(content).hexdigest()[:16]
-            continue
-        found.digests[name] = hashlib.sha256(_dump(tree).encode()).hexdigest()[:16]
         package = name if path.name == "__init__.py" else name.rpartition(".")[0]
-        for node in ast.walk(tree):
-            if isinstance(node, ast.Constant) and isinstance(node.value, str):
-                found.strings.add(node.value)
-            for imported in _imported_names(node, package):
-                queue.extend(_module_files(imported, packages, beside))
+        found.digests[name], strings, imports = _parse(path.read_bytes(), package)
+        found.strings |= strings
+        for imported in imports:
+            queue.extend(_module_files(imported, packages, beside))
     return found
+
+
+@functools.lru_cache(maxsize=256)
+def _parse(content: bytes, package: str) -> tuple[str, frozenset[str], tuple[str, ...]]:
+    """A file's digest, its string literals and the names that it imports."""
+    try:
+        tree = _without_prose(ast.parse(content))
+    except (SyntaxError, ValueError):  # importing it will say so, if it is ever imported
+        return hashlib.sha256(content).hexdigest()[:16], frozenset(), ()
+    nodes = list(ast.walk(tree))
+    constants = (node.value for node in nodes if isinstance(node, ast.Constant))
+    return (
+        hashlib.sha256(_dump(tree).encode()).hexdigest()[:16],
+        frozenset(value for value in constants if isinstance(value, str)),
+        tuple(name for node in nodes for name in _imported_names(node, package)),
+    )
 
 
 def _without_prose(tree: ast.Module) -> ast.Module:

@@ -21,6 +21,7 @@ class RunOptions(Options):
     cpus_per_solve: Annotated[int, Field(ge=1)] = 1
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
     warm_start: bool = True
+    audit: Annotated[int, Field(ge=0)] | bool = True  # a count of cells; True takes about 1%
     progress: bool = True
     retry_failed: bool = False
     overwrite: bool = False
@@ -41,7 +42,8 @@ def validate(
         first = invalid.errors()[0]
         key = first["loc"][0]
         if first["type"] == "extra_forbidden":
-            problem = f"there is no such option. {suggest(key, kind.model_fields)}"
+            known = kind.model_fields | ({} if origin.file else RunOptions.model_fields)
+            problem = f"there is no such option. {suggest(key, known)}"
         elif first["type"] == "missing":
             problem = "this is required."
         else:

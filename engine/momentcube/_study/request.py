@@ -2,15 +2,19 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from momentcube._errors import Origin, as_path, suggest
 from momentcube._models.loading import load_model
 from momentcube._study.file import read_study_file
 from momentcube._study.options import RunOptions, run_options, validate
+from momentcube._study.sensitivity import SensitivityStudy, sensitivity_study
 from momentcube._study.sweep import SweepStudy, sweep_study
 
-Study = SweepStudy
+if TYPE_CHECKING:
+    from momentcube._study.calibration import CalibrationStudy
+
+Study: TypeAlias = "SweepStudy | CalibrationStudy | SensitivityStudy"
 _FILE_ONLY = ("out", "arrays")
 
 
@@ -32,6 +36,14 @@ def load_study(path: Any, out: Any, overrides: Mapping[str, Any]) -> tuple[Study
     else:
         store = origin.file.with_suffix(".zarr")
     model = load_model(file.model, origin)
+    if file.job != "sweep" and "arrays" in run:
+        raise origin.error("run", "arrays", "only a sweep stores arrays. Leave this out.")
+    if file.job == "calibrate":
+        from momentcube._study.calibration import calibration_study
+
+        return calibration_study(model, file.settings, file.fixed, options, origin), store
+    if file.job == "sensitivity":
+        return sensitivity_study(model, file.settings, file.fixed, options, origin), store
     return sweep_study(model, file.settings, file.fixed, run.get("arrays"), options, origin), store
 
 

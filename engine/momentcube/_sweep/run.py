@@ -1,7 +1,8 @@
 """Running a sweep into its store, whether that is new, half filled or on a smaller grid."""
 
 import time
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -11,16 +12,17 @@ from momentcube._errors import InputError
 from momentcube._grid import Grid
 from momentcube._orchestrator.provenance import provenance, store_to_resume
 from momentcube._orchestrator.session import open_session
-from momentcube._status import Status
+from momentcube._status import Status, statuses_to_redo
 from momentcube._store.census import count_statuses
 from momentcube._store.claim import Claim
 from momentcube._store.extension import extend, locate, merge_axes
 from momentcube._store.folder import Folder
 from momentcube._store.outputs import Outputs
 from momentcube._store.schema import define_grid, stored_grid
-from momentcube._store.summary import describe_run
+from momentcube._store.summary import audit_warnings, describe_run
 from momentcube._store.writer import CellWriter
 from momentcube._study.sweep import SweepStudy, check_size
+from momentcube._sweep.audit import Audit
 from momentcube._sweep.backlog import Backlog
 from momentcube._sweep.job import SweepJob
 
@@ -48,6 +50,11 @@ class Filled:
         return count_statuses(self.folder)[Status.OK] > 0
 
     def value(self) -> "xr.Dataset":
+        for text in audit_warnings(self.folder):
+            warnings.warn(text, stacklevel=4)
+        return self.dataset()
+
+    def dataset(self) -> "xr.Dataset":
         """The requested cells; in memory, unless they are many and the store will last."""
         from momentcube._store.reader import open_store
 
@@ -63,27 +70,34 @@ class Filled:
 
 
 def fill(
-    claim: Claim, study: SweepStudy, kind: str = "sweep", request: Mapping[str, Any] | None = None
+    claim: Claim,
+    study: SweepStudy,
+    kind: str = "sweep",
+    request: Mapping[str, Any] | None = None,
+    before_change: Callable[[Folder], None] = lambda folder: None,
 ) -> Filled:
-    """Solve what the store lacks of the study's grid. `request` is recorded as the study."""
+    """Solve what the store lacks of the study's grid. `request` is recorded as the study.
+
+    `before_change` is called before the store's study or any of its cells changes.
+    """
     started = time.monotonic()
     model, options = study.model, study.options
     request = request or {"sweep": _recorded(study.grid), "arrays": study.arrays}
     attrs = provenance(kind, model, study.fixed, study.grid.parameters, options, request)
-    folder = _prepare(claim, study, attrs)
+    folder = _prepare(claim, study, attrs, before_change)
     grid = stored_grid(folder)
     stored_axes = {axis.name: axis for axis in grid.axes}
     picks = {axis.name: locate(axis, stored_axes[axis.name]) for axis in study.grid.axes}
     arrays = list(dict.fromkeys([*folder.listed("arrays_asked"), *study.arrays]))
     has_worked = count_statuses(folder)[Status.OK] > 0
-    redo = [Status.PENDING]
-    if options.retry_failed:
-        redo += [status for status in Status if status > Status.OK]
-    elif not has_worked:  # whatever broke every solve may have been put right since
-        redo.append(Status.ERROR)
-    backlog = Backlog(folder, grid, [picks[dim] for dim in grid.dims], redo, len(arrays))
+    redo = statuses_to_redo(options.retry_failed, has_worked)
+    wanted = [picks[dim] for dim in grid.dims]
+    backlog = Backlog(folder, grid, wanted, redo, len(arrays))
+    audit = Audit(folder, grid, wanted, study)
     solves = backlog.size
     if solves:
+        before_change(folder)
+        audit.before_solving(replaces_cells=arrays != folder.listed("arrays_asked"))
         names = {*model.parameters, *study.fixed, *grid.parameters}
         outputs = Outputs(folder, names, {**model.moments, **model.arrays}, grid.walk_order)
         writer = CellWriter(folder, outputs)
@@ -91,10 +105,17 @@ def fill(
             session.drive(
                 SweepJob(session.study, model, grid, backlog, writer, arrays, has_worked=has_worked)
             )
+            if plan := audit.plan():
+                audit.run(session, plan)
+    elif plan := audit.plan():  # an audit that was cut short, or a larger one that was asked for
+        with open_session(claim, folder, model, study.fixed, options) as session:
+            audit.run(session, plan)
     return Filled(claim, folder, picks, solves, time.monotonic() - started)
 
 
-def _prepare(claim: Claim, study: SweepStudy, attrs: dict[str, Any]) -> Folder:
+def _prepare(
+    claim: Claim, study: SweepStudy, attrs: dict[str, Any], before_change: Callable[[Folder], None]
+) -> Folder:
     """A store whose grid includes the study's."""
     model = study.model
     folder = store_to_resume(claim, attrs, study.grid.parameters, model, study.options)
@@ -111,9 +132,11 @@ def _prepare(claim: Claim, study: SweepStudy, attrs: dict[str, Any]) -> Folder:
         )
     wanted = {axis.name: axis for axis in study.grid.axes}
     merged = Grid(tuple(merge_axes(axis, wanted[axis.name]) for axis in stored.axes))
+    check_size(merged.shape, f"{claim.path}, with the cells that it already has")
+    if folder.attrs["study"] != attrs["study"] or merged.shape != stored.shape:
+        before_change(folder)
     folder.attrs["study"] = attrs["study"]
     if merged.shape != stored.shape:
-        check_size(merged.shape, f"{claim.path}, with the cells that it already has")
         return extend(claim, folder, merged, model.parameters)
     if folder.attrs != claim.open().attrs:
         folder.commit()

@@ -20,7 +20,8 @@ def snake(shape: Sequence[int], order: Sequence[int]) -> list[np.ndarray]:
     return indices
 
 
-def _along(axis: Axis, part: slice) -> np.ndarray:
+def path_along(axis: Axis, part: slice) -> np.ndarray:
+    """The indices of part of an axis, each near the one before."""
     positions = axis.positions[part]
     if positions.shape[1] == 1:
         return part.start + np.argsort(positions[:, 0], kind="stable")
@@ -32,6 +33,6 @@ def _along(axis: Axis, part: slice) -> np.ndarray:
 
 def walk_region(grid: Grid, region: Sequence[slice]) -> tuple[np.ndarray, ...]:
     """The indices of a box of cells, in walking order."""
-    labels = [_along(axis, part) for axis, part in zip(grid.axes, region, strict=True)]
+    labels = [path_along(axis, part) for axis, part in zip(grid.axes, region, strict=True)]
     steps = snake([len(along) for along in labels], grid.walk_order)
     return tuple(along[step] for along, step in zip(labels, steps, strict=True))

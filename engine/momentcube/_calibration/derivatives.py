@@ -1,0 +1,86 @@
+"""Derivatives for inference: second order, and checked against other step sizes."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from momentcube._calibration.differences import WIDEST_STEP, stands_out
+from momentcube._calibration.problem import Evaluation, Problem, Steps, moved, together
+
+# Not a whole number, or one jump of a simulated moment and three jumps would agree exactly.
+_RATIO = math.e
+_AGREEMENT = 0.002
+
+
+@dataclass(frozen=True)
+class Derivative:
+    values: np.ndarray
+    error: float  # relative, judged by the disagreement between step sizes
+
+
+def checked_jacobian(
+    problem: Problem, base: Evaluation, *, is_jagged: bool
+) -> Steps[list[Derivative | None]]:
+    """Each parameter's column, or None where the model fails on both sides."""
+    columns = [_column(problem, base, at, is_jagged) for at in range(len(base.point))]
+    return (yield from together(columns))
+
+
+def _column(
+    problem: Problem, base: Evaluation, at: int, is_jagged: bool
+) -> Steps[Derivative | None]:
+    widest = WIDEST_STEP * problem.width[at]
+    usual = problem.precision ** (1 / 3) * problem.scale(base.point)[at]
+    rungs = max(math.ceil(math.log(widest / usual, _RATIO)), 1) + 2
+    steps = (widest / _RATIO ** np.arange(rungs))[::-1].tolist()
+    slopes = yield from together([_slope(problem, base, at, step) for step in steps[:2]])
+    narrow, wide = slopes
+    if narrow is None:  # wedged between failures
+        narrow = yield from _slope(problem, base, at, steps[0] / 100)
+    if narrow is None or wide is None:
+        return None if narrow is None else Derivative(narrow, 0.0)
+    error = _disagreement(problem, narrow, wide)
+    if error <= _AGREEMENT and stands_out(problem, base, narrow * steps[0], 10) and not is_jagged:
+        return Derivative(narrow, error)
+    slopes += yield from together([_slope(problem, base, at, step) for step in steps[2:]])
+    return _steadiest(
+        problem, [(s, v) for s, v in zip(steps, slopes, strict=True) if v is not None]
+    )
+
+
+def _steadiest(problem: Problem, ladder: list[tuple[float, np.ndarray]]) -> Derivative:
+    """Noise spoils short steps and curvature long ones: take the three in a row that agree best."""
+    if not any(slope.any() for _, slope in ladder):
+        return Derivative(ladder[0][1], 0.0)
+    candidates = []
+    for first in range(max(len(ladder) - 2, 1)):
+        steps, slopes = zip(*ladder[first : first + 3], strict=True)
+        errors = [_disagreement(problem, *pair) for pair in itertools.pairwise(slopes)]
+        values = np.average(slopes, axis=0, weights=steps)
+        candidates.append(Derivative(values, max(errors, default=0.0)))
+    return min(reversed(candidates), key=lambda candidate: candidate.error)
+
+
+def _disagreement(problem: Problem, one: np.ndarray, two: np.ndarray) -> float:
+    """Relative, and total if neither responds: both steps may have fallen between jumps."""
+    gap, *sizes = (np.linalg.norm(problem.root @ column) for column in (one - two, one, two))
+    return float(gap / max(sizes)) if max(sizes) else float(not (one.any() or two.any()))
+
+
+def _slope(problem: Problem, base: Evaluation, at: int, step: float) -> Steps[np.ndarray | None]:
+    """The slope of the parabola through three points: central if it can be, else one-sided."""
+    for multiples in ((1, -1), (1, 2), (-1, -2)):
+        points = [moved(base.point, at, multiple * step) for multiple in multiples]
+        if not all(problem.low[at] <= point[at] <= problem.high[at] for point in points):
+            continue
+        one, two = yield from problem.evaluate(points)
+        first, second = one.point[at] - base.point[at], two.point[at] - base.point[at]
+        if one.is_usable and two.is_usable and first and first != second:
+            changes = np.array([one.moments - base.moments, two.moments - base.moments])
+            slope = (changes[0] * second / first - changes[1] * first / second) / (second - first)
+            # Row by row, what is no more than the solver's error is no response at all.
+            noise = 3 * (problem.declared_precision or 1e-15) * np.abs(base.moments)
+            return np.where(np.abs(slope) * step > noise, slope, 0.0)
+    return None

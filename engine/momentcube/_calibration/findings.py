@@ -1,0 +1,121 @@
+"""Writing down what a search found, with what a reader must know about it."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from momentcube._calibration.ledger import Ledger
+from momentcube._calibration.minima import group_minima
+from momentcube._calibration.problem import Evaluation, Problem, Stage, best_of
+from momentcube._calibration.search import Search
+from momentcube._inference.record import Minimum, ProfilePoint, Record
+from momentcube._study.calibration import CalibrationStudy
+from momentcube._words import plural
+
+_DOUBTFUL_DERIVATIVE = 0.02
+
+
+def record_findings(
+    study: CalibrationStudy,
+    problem: Problem,
+    search: Search,
+    ledger: Ledger,
+) -> Record:
+    settings, targets, used = study.settings, study.targets, ledger.used.values()
+    descent = search.final or search.best
+    converged = descent is not None and descent.converged
+    best = descent.best if descent and converged else best_of(used)
+    minima = [
+        Minimum(found.point.tolist(), found.loss, len(group))
+        for group in group_minima(problem, search.descents)
+        for found in [best if converged and group[0] is search.best else group[0].best]
+    ]
+    columns = [column for column in search.derivatives or () if column]
+    has_jacobian = len(columns) == len(problem.names)
+    worst_error = max((column.error for column in columns), default=0.0)
+    assert ledger.targeted is not None
+    return Record(
+        model=study.model.name,
+        parameters=list(problem.names),
+        low=problem.low.tolist(),
+        high=problem.high.tolist(),
+        moments=list(ledger.targeted),
+        targets=targets.values.tolist(),
+        covariance=None if targets.covariance is None else targets.covariance.tolist(),
+        errors_only=targets.errors_only,
+        simulation_ratio=settings.simulation_ratio,
+        weighting=study.weighting,
+        weights=study.weights.tolist(),
+        confidence=settings.confidence,
+        estimate=best.point.tolist(),
+        fitted=ledger.all_moments(best),
+        loss=best.loss,
+        n_solves=len(used),
+        converged=converged,
+        ending=_ending(search, minima, converged),
+        jacobian=np.column_stack([c.values for c in columns]).tolist() if has_jacobian else None,
+        jacobian_error=min(max(problem.precision ** (2 / 3), worst_error / 2), 0.02),
+        at_edge=[problem.names[at] for at in descent.at_edge] if descent and converged else [],
+        minima=minima,
+        profiles=[
+            ProfilePoint(name, value, found.best.loss, found.best.point.tolist())
+            if found and found.converged
+            else ProfilePoint(name, value, np.nan, [np.nan] * len(problem.names))
+            for name, line in search.profiles.items()
+            for value, found in line
+        ],
+        notes=[
+            *_search_notes(problem, search),
+            *percent_warnings(ledger.targeted, problem, best, used),
+        ],
+    )
+
+
+def _ending(search: Search, minima: list[Minimum], converged: bool) -> str:
+    budget = "The budget ran out" if search.cut_short else ""
+    resume = " Raise it and run the study again to go on." if budget else ""
+    if not converged:
+        why = budget or (
+            "The best refinement did not settle" if search.descents else "No refinement ran"
+        )
+        return f"NOT CONVERGED. {why}, so this is only the best point so far.{resume}"
+    found, tried = minima[0].times_found, len(search.descents)
+    agreement = f"{found} of {plural(tried, 'refinement')} ended at this estimate."
+    if search.cut_short:
+        stage = {Stage.INFERENCE: "the derivatives", Stage.PROFILE: "the profiles"}
+        unfinished = stage.get(search.cut_short, "the other refinements")
+        return f"{agreement} {budget} before {unfinished} were finished.{resume}"
+    return agreement if found > 1 or tried == 1 else f"{agreement} A lower minimum may exist."
+
+
+def _search_notes(problem: Problem, search: Search) -> Iterator[str]:
+    for name, column in zip(problem.names, search.derivatives or (), strict=False):
+        if column is None:
+            yield f"The model fails on both sides of the estimate of {name}."
+        elif column.error > _DOUBTFUL_DERIVATIVE:
+            yield (
+                f"The derivatives in {name} change by {column.error:.0%} with the step size, so "
+                "standard errors are no more certain than that. The moments are jagged or kinked "
+                "there; a larger simulation or a tighter solver would help."
+            )
+    if search.depends_on_start:
+        yield (
+            "A cold solve at the estimate does not give the moments that the search found from a "
+            "warm start. The model may have several equilibria; the results are the warm ones."
+        )
+
+
+def percent_warnings(
+    names: Collection[str], problem: Problem, best: Evaluation, used: Collection[Evaluation]
+) -> Iterator[str]:
+    """A target that the model misses from far below, but that would be ordinary over 100."""
+    sizes = np.abs([evaluation.moments for evaluation in used if evaluation.is_usable])
+    columns = zip(names, problem.targets, best.moments, sizes.T, strict=True)
+    for name, target, fitted, seen in columns:
+        is_out_of_reach = abs(target) > 8 * max(abs(fitted), np.median(seen))
+        is_ordinary = seen.min() / 3 <= abs(target) / 100 <= min(3 * seen.max(), 1)
+        if is_out_of_reach and is_ordinary and np.median(seen) < 1:
+            yield (
+                f"The target for {name}, {target:g}, looks like a percentage: the model gives "
+                f"{fitted:.3g} at the estimate. If so, write it as {target / 100:g}."
+            )

@@ -1,0 +1,1 @@
+"""From a finished search to standard errors, tests and tables. No model is needed."""

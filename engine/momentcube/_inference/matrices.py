@@ -1,0 +1,76 @@
+"""The linear algebra of minimum distance, as pure functions.
+
+With g the fitted moments less their targets, the loss is g'Wg = |Lg|². G is the Jacobian of the
+moments, (moments, parameters), and S the covariance of g.
+"""
+
+import numpy as np
+
+
+def weight_root(weights: np.ndarray) -> np.ndarray:
+    """L with L'L = W. Scaling first keeps it accurate whatever the moments' units."""
+    scale = np.sqrt(np.diag(weights))
+    if np.count_nonzero(weights) == np.count_nonzero(scale):
+        return np.diag(scale)
+    unit = np.where(scale > 0, scale, 1.0)
+    values, vectors = np.linalg.eigh(weights / np.outer(unit, unit))
+    values = np.where(values > len(values) * np.finfo(float).eps * values.max(), values, 0.0)
+    return np.asarray((vectors * np.sqrt(values)) @ vectors.T * scale)
+
+
+def inverse(covariance: np.ndarray) -> np.ndarray:
+    scale = np.sqrt(np.outer(np.diag(covariance), np.diag(covariance)))
+    inverted = np.linalg.inv(covariance / scale) / scale
+    return np.asarray((inverted + inverted.T) / 2)
+
+
+def _norms(matrix: np.ndarray, axis: int) -> np.ndarray:
+    norms = np.linalg.norm(matrix, axis=axis)
+    return np.where(norms > 0, norms, 1.0)
+
+
+def identified(weighted: np.ndarray, error: float) -> tuple[int, np.ndarray]:
+    """The rank of LG, and a mask of the parameters that no flat direction involves.
+
+    `error` is the Jacobian's relative error. Rows and columns are balanced, so units play no part.
+    """
+    balanced = weighted / _norms(weighted, 0)
+    for _ in range(3):
+        balanced = balanced / _norms(balanced, 1)[:, None]
+        balanced = balanced / _norms(balanced, 0)
+    _, singular, directions = np.linalg.svd(balanced)
+    rank = int((singular > error * singular.max()).sum())
+    return rank, np.linalg.norm(directions[rank:], axis=0) < max(1e-3, min(10 * error, 0.05))
+
+
+def left_inverse(weighted: np.ndarray, rank: int) -> np.ndarray:
+    """(A'A)⁻¹A' for A = LG. Short of full rank, only identified parameters' rows mean anything."""
+    scale = _norms(weighted, 0)
+    left, singular, right = np.linalg.svd(weighted / scale, full_matrices=False)
+    return np.asarray((right[:rank].T / singular[:rank]) @ left[:, :rank].T / scale[:, None])
+
+
+def sensitivity(jacobian: np.ndarray, root: np.ndarray, error: float) -> np.ndarray:
+    """Λ = (G'WG)⁻¹G'W, the change in each estimate per unit of each target; NaN if unidentified.
+
+    Andrews, Gentzkow and Shapiro, "Measuring the Sensitivity of Parameter Estimates to Estimation
+    Moments".
+    """
+    rank, is_identified = identified(root @ jacobian, error)
+    return np.where(is_identified[:, None], left_inverse(root @ jacobian, rank) @ root, np.nan)
+
+
+def sandwich(response: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """The estimates' covariance ΛSΛ'."""
+    return np.asarray(response @ covariance @ response.T)
+
+
+def j_statistic(jacobian: np.ndarray, covariance: np.ndarray, gaps: np.ndarray) -> float:
+    """g'[(I − GΛ)S(I − GΛ)']⁺g, which is χ²(moments − parameters) under any weights.
+
+    It equals the part of S^(-1/2)g that S^(-1/2)G cannot explain, which needs no decision about
+    rank. Under optimal weights it is the usual g'S⁻¹g.
+    """
+    whiten = weight_root(inverse(covariance))
+    basis, _ = np.linalg.qr(whiten @ jacobian, mode="complete")
+    return float(np.sum((basis[:, jacobian.shape[1] :].T @ (whiten @ gaps)) ** 2))

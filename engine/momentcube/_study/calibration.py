@@ -1,0 +1,173 @@
+"""A calibration, validated."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from momentcube._errors import Origin, suggest
+from momentcube._models.loaded import LoadedModel
+from momentcube._study.options import Options, RunOptions, validate
+from momentcube._study.parameters import (
+    BadValue,
+    by_parameter,
+    check_output_names,
+    fixed_values,
+    parameter_name,
+    scalar_value,
+)
+from momentcube._study.targets import Targets, load_targets
+from momentcube._study.weights import refuse_singular, weighting
+
+SAMPLERS = ("sobol", "cmaes", "tpe", "random")
+
+
+class CalibrateSettings(Options):
+    """The keys of `[calibrate]`, which are also the keywords of `mc.calibrate`."""
+
+    targets: Any
+    free: Any
+    covariance: Any = None
+    weights: Any = "auto"
+    simulation_ratio: Annotated[float, Field(gt=0)] | None = None
+    confidence: Annotated[float, Field(gt=0, lt=1)] = 0.95
+    sampler: Any = "sobol"
+    samples: Annotated[int, Field(ge=0)] | None = None
+    start: Any = None
+    start_from: Any = None
+    refinement: Literal["least_squares", "derivative_free"] = "least_squares"
+    max_refinements: Annotated[int, Field(ge=0)] = 12
+    max_solves: Annotated[int, Field(ge=1)] | None = None
+    max_seconds: Annotated[float, Field(gt=0)] | None = None
+    profiles: Any = False
+
+
+@dataclass(frozen=True)
+class CalibrationStudy:
+    model: LoadedModel
+    free: dict[str, tuple[float, float]]
+    fixed: Mapping[str, Any]
+    targets: Targets
+    weighting: str
+    weights: np.ndarray
+    start: dict[str, float] | None
+    profiles: tuple[str, ...]
+    settings: CalibrateSettings
+    options: RunOptions
+    origin: Origin
+
+
+def calibration_study(
+    model: LoadedModel, given: Mapping[str, Any], fixed: Any, options: RunOptions, origin: Origin
+) -> CalibrationStudy:
+    settings = validate(CalibrateSettings, given, origin, "calibrate")
+    free = continuous_ranges(model, settings.free, origin, "free")
+    check_output_names(model, free, origin, "free")
+    targets = load_targets(
+        settings.targets, settings.covariance, known=model.moments, origin=origin
+    )
+    refuse_singular(targets, origin)
+    scheme, weights = weighting(settings.weights, targets, model.moments, origin)
+    _check_search(settings, origin)
+    return CalibrationStudy(
+        model=model,
+        free=free,
+        fixed=fixed_values(model, fixed, free, origin),
+        targets=targets,
+        weighting=scheme,
+        weights=weights,
+        start=_start(model, settings.start, free, origin),
+        profiles=_profiles(model, settings.profiles, free, origin),
+        settings=settings,
+        options=options,
+        origin=origin,
+    )
+
+
+def continuous_ranges(
+    model: LoadedModel, given: Any, origin: Origin, group: str
+) -> dict[str, tuple[float, float]]:
+    ranges = by_parameter(model, given, origin, group)
+    if not ranges:
+        raise origin.error(group, "", "name at least one parameter, with its [low, high].")
+    for name, ends in ranges.items():
+        try:
+            if model.kinds.get(name) in ("int", "bool", "str") or _has_choices(model, name):
+                raise BadValue("it is not continuous. Fix it, or sweep it.")
+            if not isinstance(ends, list | tuple | np.ndarray) or np.shape(ends) != (2,):
+                raise BadValue(f"give its bounds as [low, high], not {ends!r}.")
+            low, high = (_number(model, name, end) for end in ends)
+            if not low < high:
+                raise BadValue(f"the low bound, {low}, must be below the high one, {high}.")
+        except BadValue as problem:
+            raise origin.error(group, name, str(problem)) from None
+        ranges[name] = low, high
+    return ranges
+
+
+def _has_choices(model: LoadedModel, name: str) -> bool:
+    return name in model.parameters and bool(model.parameters[name].choices)
+
+
+def _number(model: LoadedModel, name: str, given: Any) -> float:
+    value = scalar_value(model, name, given)
+    if isinstance(value, str | bool) or not math.isfinite(value):
+        raise BadValue(f"{given!r} is not a finite number.")
+    return float(value)
+
+
+def _check_search(settings: CalibrateSettings, origin: Origin) -> None:
+    sampler = settings.sampler
+    if not hasattr(sampler, "sample_independent") and sampler not in SAMPLERS:
+        problem = f"{sampler!r} is not an Optuna sampler. {suggest(sampler, SAMPLERS)}"
+        raise origin.error("calibrate", "sampler", problem)
+    if settings.samples == 0 and settings.start is None and settings.start_from is None:
+        raise origin.error("calibrate", "samples", "with none, the search needs a `start`.")
+    if settings.start_from is not None and (settings.samples or sampler != "sobol"):
+        raise origin.error(
+            "calibrate", "start_from", "it replaces the global stage; drop `samples` and `sampler`."
+        )
+
+
+def _start(
+    model: LoadedModel, given: Any, free: Mapping[str, tuple[float, float]], origin: Origin
+) -> dict[str, float] | None:
+    if given is None:
+        return None
+    try:
+        if not hasattr(given, "items"):
+            raise BadValue(f"give values by name, not {given!r}.")
+        start = {_free_name(model, typed, free): value for typed, value in given.items()}
+        for name, (low, high) in free.items():
+            if name not in start:
+                raise BadValue(f"it has no value for '{name}'.")
+            start[name] = _number(model, name, start[name])
+            if not low <= start[name] <= high:
+                raise BadValue(f"{name} = {start[name]} is outside its bounds [{low}, {high}].")
+    except BadValue as problem:
+        raise origin.error("calibrate", "start", str(problem)) from None
+    return {name: start[name] for name in free}
+
+
+def _profiles(
+    model: LoadedModel, given: Any, free: Mapping[str, Any], origin: Origin
+) -> tuple[str, ...]:
+    if isinstance(given, bool) or given is None:
+        return tuple(free) if given else ()
+    try:
+        names = [given] if isinstance(given, str) else given
+        if not isinstance(names, list | tuple):
+            raise BadValue(f"give true, or a list of free parameters, not {given!r}.")
+        return tuple(dict.fromkeys(_free_name(model, typed, free) for typed in names))
+    except BadValue as problem:
+        raise origin.error("calibrate", "profiles", str(problem)) from None
+
+
+def _free_name(model: LoadedModel, typed: object, free: Mapping[str, Any]) -> str:
+    name = parameter_name(model, typed)
+    if name not in free:
+        raise BadValue(f"'{name}' is not a free parameter.")
+    return name
