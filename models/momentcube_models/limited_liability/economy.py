@@ -1,0 +1,56 @@
+"""From a parameter point to a `Solution`: pick the variant's solver, then price and summarise."""
+
+import warnings
+
+from momentcube.contract import NoEquilibrium, NotConverged, Solution
+
+from .arrays import build_arrays
+from .diagnostics import warn_if_fragile, warn_if_grid_matters
+from .equilibrium import Equilibrium
+from .full_insurance import full_insurance
+from .moments import compute_moments
+from .parameters import Parameters, is_in_tested_range
+from .pricing import price_assets
+from .representative import solve_representative
+from .shocks import build_shocks
+from .solver import Accuracy, solve_continuum
+from .two_agent import solve_two_agent
+from .warm_start import WarmStart
+
+# Closer to α* than this, ln g is lost in rounding and prices are the representative agent's.
+_NEGLIGIBLE_SHORTFALL = 1e-10
+_SECOND_OPINION = Accuracy(refinement=3, tolerance=1e-7)
+
+
+def solve_with_warnings(params: Parameters, warm_start: WarmStart | None) -> Solution:
+    """Solve, and warn of any doubt. Where the grid is untested, compare it with a finer one."""
+    solution, equilibrium = solve_economy(params, warm_start, Accuracy())
+    warned = warn_if_fragile(params, equilibrium, solution.moments["rf_std"])
+    used_grid = params.economy != "two_agent" and solution.iterations > 0
+    if used_grid and not warned and not is_in_tested_range(params):
+        try:
+            finer, _ = solve_economy(params, solution.state, _SECOND_OPINION)
+        except (NoEquilibrium, NotConverged) as failure:
+            warnings.warn(f"accuracy is unconfirmed: on a finer grid, {failure}", stacklevel=2)
+        else:
+            warn_if_grid_matters(solution.moments, finer.moments)
+    return solution
+
+
+def solve_economy(
+    params: Parameters, warm_start: WarmStart | None, accuracy: Accuracy
+) -> tuple[Solution, Equilibrium]:
+    """Solve any variant. One that needs no warm start passes on the one that it was given."""
+    shocks = build_shocks(params)
+    insured = full_insurance(params, shocks)
+    if params.economy == "representative" or insured.shortfall < _NEGLIGIBLE_SHORTFALL:
+        equilibrium = solve_representative(shocks, insured, params.k)
+    elif params.economy == "two_agent":
+        equilibrium = solve_two_agent(params, shocks, insured)
+    else:
+        start = warm_start or WarmStart({})
+        equilibrium, warm_start = solve_continuum(params, shocks, insured, start, accuracy)
+    prices = price_assets(params, equilibrium)
+    moments, trade = compute_moments(params.alpha, insured, equilibrium, prices)
+    arrays = build_arrays(params, shocks.labels, equilibrium, prices, trade)
+    return Solution(moments, arrays, warm_start, equilibrium.iterations), equilibrium

@@ -1,0 +1,36 @@
+"""The model function."""
+
+from momentcube.contract import Solution, model
+
+from .arrays import ARRAYS
+from .economy import solve_with_warnings
+from .moments import MOMENTS
+from .parameters import PARAMETERS, Parameters, checked_history_length
+from .published import REPLICATION
+from .warm_start import WarmStart
+
+
+@model(
+    parameters=PARAMETERS, moments=MOMENTS, arrays=ARRAYS, precision=1e-8, replication=REPLICATION
+)
+def limited_liability(
+    gamma: float = 7.0,
+    beta: float = 0.94,
+    alpha: float = 0.1955,
+    kappa: float = 0.35,
+    zeta: float = 0.95,
+    rho: float = 0.89,
+    k: int = 4,
+    economy: str = "three_state",
+    *,
+    warm_start: WarmStart | None = None,
+) -> Solution:
+    """Asset prices when solvency constraints limit risk sharing (Chien and Lustig).
+
+    Households trade all contingent claims, but their net financial wealth cannot be negative.
+    When constraints bind, all other consumption shares fall by a common factor g, which enters
+    the discount factor: m = β·λ^(−γ)·g^γ.
+    """
+    k = checked_history_length(k, economy)
+    params = Parameters(gamma, beta, alpha, kappa, zeta, rho, k, economy)
+    return solve_with_warnings(params, warm_start)
