@@ -24,7 +24,14 @@ _RECORDS: dict[str, tuple[type, dict[str, object]]] = {
             "flag_meanings": " ".join(status.label for status in Status),
         },
     ),
-    "message": (object, {"long_name": "why the solve failed, or what it warned of"}),
+    "message": (
+        object,
+        {
+            "long_name": "why the solve failed, or what it warned of",
+            # With this xarray decodes the text to objects; on NumPy strings `Dataset.where` fails.
+            "missing_value": "<NA>",
+        },
+    ),
     "solve_seconds": (np.float64, {"long_name": "time spent solving, without compilation"}),
     "iterations": (np.int64, {"long_name": "the solver's own count of its effort"}),
     "warm_started": (np.bool_, {"long_name": "whether the result came from a warm start"}),

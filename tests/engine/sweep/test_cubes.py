@@ -136,3 +136,15 @@ def test_optuna_opens_the_journal_and_its_trials_cover_the_grid(store):
 def test_the_store_opens_quietly_without_consolidated_metadata_too(store):
     cube = sweep(encoded, {"a": [1, 2]}, out=store)
     xr.testing.assert_equal(xr.open_zarr(store, consolidated=False).load(), cube)
+
+
+@pytest.mark.parametrize("read", [xr.open_zarr, mc.open])
+def test_everyday_xarray_operations_work_on_a_whole_cube(store, read):
+    def model(a=0.0, kind="x"):
+        return {"inverse": 1 / a}
+
+    sweep(model, {"a": [0, 1, 2], "kind": ["x", "y"]}, out=store)
+    cube = read(store)
+    assert cube.where(cube.status == OK, drop=True).mean().inverse == 0.75
+    assert cube.interp(a=1.5).inverse.values.tolist() == [0.75, 0.75]
+    assert cube.to_dataframe().query("a == 0").message.str.startswith("ZeroDivision").all()
