@@ -2,6 +2,7 @@
 
 import shlex
 from pathlib import Path
+from typing import Any
 
 from momentcube._status import Status
 from momentcube._store.census import Census, take_census
@@ -10,6 +11,11 @@ from momentcube._words import duration, plural
 
 _CAUSES_SHOWN = 3
 _LONGEST_MESSAGE = 240
+
+
+def _one_line(message: str) -> str:
+    message = " ".join(message.split())
+    return message if len(message) <= _LONGEST_MESSAGE else message[: _LONGEST_MESSAGE - 3] + "..."
 
 
 def describe_cells(census: Census, noun: str = "cell") -> list[str]:
@@ -21,13 +27,42 @@ def describe_cells(census: Census, noun: str = "cell") -> list[str]:
         causes = [cause for cause in census.causes if cause.status == status]
         label = "ok, with a warning" if status == Status.OK else status.label
         for cause in causes[:_CAUSES_SHOWN]:
-            message = " ".join(cause.message.split())
-            if len(message) > _LONGEST_MESSAGE:
-                message = message[: _LONGEST_MESSAGE - 3] + "..."
+            message = _one_line(cause.message)
             lines.append(f"  {at_least}{cause.count:,} {label}, as at {cause.example}: {message}")
         if len(causes) > _CAUSES_SHOWN:
             lines.append(f"  more {label}, for other reasons: see the variable `message`")
     return lines
+
+
+def audit_warnings(folder: Folder) -> list[str]:
+    audit = folder.listed("audit")
+    if not audit or not audit["material"]:
+        return []
+    warm, cold = (v if isinstance(v, str) else f"{v:.6g}" for v in (audit["warm"], audit["cold"]))
+    return [
+        f"The warm-start audit found {audit['disagreeing']:,} of {plural(audit['cells'], 'cell')} "
+        f"to differ when solved cold. The worst is {audit['moment']} at {audit['cell']}: {warm} "
+        f"stored, {cold} cold ({100 * audit['disagreement']:.3g}% apart). With several equilibria "
+        "or a loose tolerance, the path chooses the answer. To solve every cell cold, run with "
+        "--no-warm-start --overwrite (in Python, warm_start=False, overwrite=True)."
+    ]
+
+
+def describe_audit(folder: Folder) -> list[str]:
+    audit = folder.listed("audit")
+    if not audit:
+        return []
+    finding = "none could be compared"
+    if audit["disagreement"] is not None:
+        finding = f"the largest relative disagreement is {audit['disagreement']:.2g}"
+        finding += f" ({audit['moment']})" if audit["disagreement"] else ""
+    lines = [f"Warm-start audit: {plural(audit['cells'], 'cell')} solved again cold; {finding}."]
+    if failure := audit.get("cold_failure"):
+        lines.append(
+            f"  {audit['cold_failures']:,} solved warm but failed cold, and so went unchecked, as "
+            f"at {failure['cell']} ({failure['status']}): {_one_line(failure['why'])}"
+        )
+    return lines + [f"Warning: {warning}" for warning in audit_warnings(folder)]
 
 
 def describe_run(folder: Folder, solves: int, seconds: float, shown_path: Path | None) -> str:
@@ -37,10 +72,18 @@ def describe_run(folder: Folder, solves: int, seconds: float, shown_path: Path |
     lines += describe_cells(census)
     if any(census.counts[status] for status in Status if status > Status.NO_EQUILIBRIUM):
         lines += ["To solve failed cells again, add --retry-failed."] if shown_path else []
+    lines += describe_audit(folder)
     if shown_path:
         lines.append(f"Store: {shown_path}")
         lines.append(f"Next: momentcube status {shlex.quote(str(shown_path))}")
     return "\n".join(lines)
+
+
+def _describe_indices(record: Any) -> list[str]:
+    if not record:
+        return ["No indices: the run has not finished, or solves failed. Run the study again."]
+    size = f", from {record['samples']:,} samples" if "samples" in record else ""
+    return [f"Indices: {record['method']}{size}", *(f"Warning: {w}" for w in record["warnings"])]
 
 
 def describe_store(folder: Folder) -> str:
@@ -62,5 +105,7 @@ def describe_store(folder: Folder) -> str:
             f"The model changed on {change['at']}, after {plural(change['solved_before'], 'cell')}"
             f": {'; '.join(change['changes'])}"
         )
+    if attrs["kind"] == "sensitivity":
+        lines += _describe_indices(folder.listed("sensitivity"))
     noun = "solve" if attrs["kind"] == "calibration" else "cell"
-    return "\n".join([*lines, *describe_cells(take_census(folder), noun)])
+    return "\n".join([*lines, *describe_cells(take_census(folder), noun), *describe_audit(folder)])
