@@ -19,7 +19,7 @@ from .warm_start import WarmStart
 
 # Closer to α* than this, ln g is lost in rounding and prices are the representative agent's.
 _NEGLIGIBLE_SHORTFALL = 1e-10
-_SECOND_OPINION = Accuracy(refinement=3, tolerance=1e-7)
+_SECOND_OPINION = Accuracy(refinement=2.5, tolerance=1e-7)
 
 
 def solve_with_warnings(params: Parameters, warm_start: WarmStart | None) -> Solution:

@@ -11,7 +11,7 @@ from .warm_start import WarmStart
 
 
 @model(
-    parameters=PARAMETERS, moments=MOMENTS, arrays=ARRAYS, precision=1e-8, replication=REPLICATION
+    parameters=PARAMETERS, moments=MOMENTS, arrays=ARRAYS, precision=1e-7, replication=REPLICATION
 )
 def limited_liability(
     gamma: float = 7.0,

@@ -10,7 +10,7 @@ from momentcube.contract import NotConverged
 from .anderson import Anderson, Secants
 from .equilibrium import Equilibrium
 from .full_insurance import FullInsurance
-from .grid import share_grid
+from .grid import needed_refinement, share_grid
 from .histories import build_histories
 from .market import Market
 from .parameters import Parameters
@@ -102,7 +102,8 @@ class _Search:
         self.tolerance = max(
             accuracy.tolerance * min(1, scale / _TYPICAL_SHORTFALL), _LEAST_TOLERANCE
         )
-        self.market = self._market(accuracy.refinement, _LEVEL_TOLERANCE * self.tolerance)
+        refinement = accuracy.refinement * needed_refinement(shocks)
+        self.market = self._market(refinement, _LEVEL_TOLERANCE * self.tolerance)
         self.iterations = 0
         self.least_error = np.inf
 
