@@ -27,7 +27,7 @@ class Descent:
         place = problem.in_box(self.best.point)
         room = np.array([place, 1 - place]) * self.movable
         limits = room if reach is None else np.minimum(room, reach)
-        step = bounded_step(slopes, self.best.residual, -limits[0], limits[1], radius)
+        step = bounded_step(slopes, self._residual_for(slopes), -limits[0], limits[1], radius)
         point = self.best.point + step * problem.width
         # Arithmetic would stop a rounding error short of a bound.
         point = np.where((step < 0) & (step <= -room[0]), problem.low, point)
@@ -35,4 +35,8 @@ class Descent:
 
     def predicted_gain(self, slopes: np.ndarray, step: np.ndarray) -> float:
         change = slopes @ step
-        return float(-change @ (2 * self.best.residual + change))
+        return float(-change @ (2 * self._residual_for(slopes) + change))
+
+    def _residual_for(self, slopes: np.ndarray) -> np.ndarray:
+        """Rows of `slopes` beyond the residuals' own stand for curvature, and start at zero."""
+        return np.concatenate([self.best.residual, np.zeros(len(slopes) - len(self.best.residual))])

@@ -6,10 +6,12 @@ wherever they take a difference.
 
 import numpy as np
 
+from momentcube._calibration.curvature import ResidualCurvature
 from momentcube._calibration.descent import Descent
 from momentcube._calibration.differences import forward_jacobian
-from momentcube._calibration.problem import Evaluation, Problem, Steps, moved
+from momentcube._calibration.problem import Evaluation, Problem, Steps, best_of, moved
 from momentcube._calibration.stencil import refine_by_stencil
+from momentcube._calibration.trust_region import bounded_step
 
 _FIRST_RADIUS = 0.3
 _MOST_JACOBIANS = 150
@@ -17,6 +19,7 @@ _NEGLIGIBLE_GAIN = 1e-11  # of the loss
 _DOUBTFUL_GAIN = 1e-7  # what the error of a forward difference can promise falsely
 _NEGLIGIBLE_STEP = 1e-10  # of a parameter's scale
 _EDGE = 1e-7  # in the unit box
+_FINEST_MOVE = 1e-12
 
 
 def refine_by_least_squares(problem: Problem, descent: Descent) -> Steps[None]:
@@ -47,16 +50,26 @@ class _TrustRegion:
 
     @property
     def noise(self) -> float:
-        return self._problem.noise(self._descent.best.moments)
+        """A loss too small to tell from zero. The second term serves where the targets are zero."""
+        slopes = self._descent.slopes
+        resolution = 0.0 if slopes is None else float(np.sum((_FINEST_MOVE * slopes) ** 2))
+        return self._problem.noise(self._descent.best.moments) + resolution
 
     def run(self) -> Steps[None]:
         problem, descent = self._problem, self._descent
         widen = np.ones(len(problem.names))
+        curvature = ResidualCurvature(len(problem.names))
         for _ in range(_MOST_JACOBIANS):
             jacobian = yield from forward_jacobian(problem, descent.best, descent.movable, widen)
             descent.slopes = slopes = problem.root @ jacobian * problem.width
             before = descent.best
-            if not (yield from self._step_on_fresh_slopes(slopes)):
+            extra = curvature.rows(problem.in_box(before.point), before.residual, slopes)
+            has_moved = extra.any() and (yield from self._step(slopes, extra))
+            if (
+                extra.any() and not has_moved
+            ):  # what was learnt must not decide that this is the end
+                self._radius = max(self._radius, 1e-3)
+            if not has_moved and not (yield from self._step(slopes, extra[:0])):
                 self.has_converged = True
                 return
             # While the loss keeps halving, Broyden's update does for a new Jacobian.
@@ -75,14 +88,14 @@ class _TrustRegion:
         is_short = np.abs(step) * problem.width <= _NEGLIGIBLE_STEP * problem.scale(best.point)
         return bool(gain <= _NEGLIGIBLE_GAIN * best.loss + self.noise or is_short.all())
 
-    def _step_on_fresh_slopes(self, slopes: np.ndarray) -> Steps[bool]:
+    def _step(self, slopes: np.ndarray, curvature: np.ndarray) -> Steps[bool]:
         """Try shorter steps until one lowers the loss. False if none is worth trying."""
         problem, descent = self._problem, self._descent
-        failures = 0
+        model, failures = np.vstack([slopes, curvature]), 0
         while True:
             best = descent.best
-            step, point = descent.plan(problem, slopes, self._radius, self._reach)
-            gain, length = descent.predicted_gain(slopes, step), float(np.linalg.norm(step))
+            step, point = descent.plan(problem, model, self._radius, self._reach)
+            gain, length = descent.predicted_gain(model, step), float(np.linalg.norm(step))
             if self._is_negligible(step, gain):
                 break
             trial = yield from problem.evaluate_one(point)
@@ -91,6 +104,8 @@ class _TrustRegion:
                 if failures < 2 or not (yield from self._shorten_reach(step)):
                     self._radius = length / 2
                 continue
+            if best.loss - trial.loss < 0.25 * gain:
+                trial = yield from self._bend(slopes, step, trial)
             ratio = (best.loss - trial.loss) / gain
             if ratio < 0.25:
                 self._radius = length / (2 if ratio > 0 else 4)
@@ -109,6 +124,20 @@ class _TrustRegion:
             promise > 1e-4 * best.loss + 100 * self.noise and not self._is_negligible(step, promise)
         )
         return False
+
+    def _bend(self, slopes: np.ndarray, step: np.ndarray, trial: Evaluation) -> Steps[Evaluation]:
+        """A straight step leaves a curved valley. Correct it for the curvature that it revealed."""
+        problem, best = self._problem, self._descent.best
+        surprise = trial.residual - best.residual - slopes @ step
+        place, movable = problem.in_box(trial.point), self._descent.movable
+        radius = float(np.linalg.norm(step)) / 2
+        bend = bounded_step(slopes, surprise, -place * movable, (1 - place) * movable, radius)
+        hoped = float(np.sum((trial.residual + slopes @ bend) ** 2))
+        if best.loss - hoped < 0.5 * self._descent.predicted_gain(slopes, step):
+            return trial
+        return best_of(
+            [trial, (yield from problem.evaluate_one(trial.point + bend * problem.width))]
+        )
 
     def _shorten_reach(self, step: np.ndarray) -> Steps[bool]:
         """Rein in the parameters whose own part of a failed step fails, so the rest can move on."""

@@ -52,7 +52,14 @@ class Search:
             return 0
         if self._study.settings.samples is not None:
             return self._study.settings.samples
-        return int(max(min(max(32, 12 * self._size), self._budget.solves / 4), 1))
+        return int(
+            max(
+                min(
+                    max(32, 12 * self._size), self._budget.solves / (8 if self._study.start else 4)
+                ),
+                1,
+            )
+        )
 
     @property
     def expected_solves(self) -> int:
@@ -117,7 +124,8 @@ class Search:
         starts = starts[: self._study.settings.max_refinements]
         known = 0
         while starts:
-            can_afford_wave = self._budget.solves_left >= 12 * _WAVE * (self._size + 1)
+            # On a tight budget, one finished refinement is worth more than three unfinished.
+            can_afford_wave = self._budget.solves_left >= 40 * _WAVE * (self._size + 1)
             size = _WAVE if can_afford_wave else 1
             wave, starts = starts[:size], starts[size:]
             yield from together([self._descend(trials, start) for start in wave])

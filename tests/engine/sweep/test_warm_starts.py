@@ -19,7 +19,7 @@ def neighbour(a=0.0, b=0.0, kind="x", *, warm_start=None):
 
 
 def test_each_cell_starts_from_an_adjacent_one_in_its_own_category():
-    cube = sweep(neighbour, {"a": [3, 0, 2, 1], "b": range(6), "kind": ["x", "y"]})
+    cube = sweep(neighbour, {"a": [3, 0, 2, 1], "b": range(6), "kind": ["x", "y"]}, audit=False)
     assert (cube.status == OK).all() and (cube.iterations == 3).all()
     assert (~cube.warm_started).sum(["a", "b"]).values.tolist() == [1, 1]
     steps = abs(cube.from_a - cube.a) + abs(cube.from_b - cube.b)
@@ -28,7 +28,7 @@ def test_each_cell_starts_from_an_adjacent_one_in_its_own_category():
 
 def test_scattered_points_start_from_near_ones():
     points = pd.DataFrame(np.random.default_rng(0).random((400, 2)), columns=["a", "b"])
-    cube = sweep(neighbour, points)
+    cube = sweep(neighbour, points, audit=False)
     # Two random points are 0.52 apart on average, and a nearest neighbour 0.025.
     assert np.hypot(cube.from_a - cube.a, cube.from_b - cube.b).mean() < 0.06
 
@@ -58,7 +58,7 @@ def test_a_failed_solve_passes_on_nothing():
             raise mc.NotConverged("diverged")
         return mc.Solution({"received": received}, state=state)
 
-    cube = sweep(model, {"a": [1, 2, 3]})
+    cube = sweep(model, {"a": [1, 2, 3]}, audit=False)
     assert cube.status.values.tolist() == [OK, NOT_CONVERGED, OK]
     assert cube.received.values[2] == 1
 
