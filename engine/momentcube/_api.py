@@ -139,10 +139,10 @@ def run(study_file: PathLike, out: PathLike | None = None, **options: Any) -> An
     """
     from momentcube._study.request import load_study
 
-    study, store = load_study(study_file, out, options)
+    study, store, report = load_study(study_file, out, options)
     from momentcube._jobs import run_for_python
 
-    return run_for_python(study, store)
+    return run_for_python(study, store, report)
 
 
 def data_moments(

@@ -9,8 +9,10 @@ import typer
 from momentcube._cli.init import init
 from momentcube._cli.models import models
 from momentcube._cli.moments import moments
+from momentcube._cli.plot import plot
 from momentcube._cli.query import query
 from momentcube._cli.replicate import replicate
+from momentcube._cli.report import report
 from momentcube._cli.run import run
 from momentcube._cli.solve import solve
 from momentcube._cli.status import status
@@ -24,7 +26,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (init, run, status, query, solve, models, replicate, moments):
+for command in (init, run, status, query, plot, report, solve, models, replicate, moments):
     app.command()(command)
 
 

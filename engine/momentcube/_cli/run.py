@@ -55,7 +55,7 @@ def run(
 def _run(file: Path, out: Path | None, overrides: dict[str, Any]) -> tuple[str, bool]:
     from momentcube._study.request import load_study
 
-    study, store = load_study(file, out, overrides)
+    study, store, report = load_study(file, out, overrides)
     from momentcube._jobs import run_for_command_line
 
-    return run_for_command_line(study, store)
+    return run_for_command_line(study, store, report)

@@ -9,6 +9,7 @@ from momentcube._store.census import Census, take_census
 from momentcube._store.folder import Folder
 from momentcube._words import duration, plural
 
+REPORT_HINT = "Next: momentcube report"
 _CAUSES_SHOWN = 3
 _LONGEST_MESSAGE = 240
 
@@ -75,7 +76,7 @@ def describe_run(folder: Folder, solves: int, seconds: float, shown_path: Path |
     lines += describe_audit(folder)
     if shown_path:
         lines.append(f"Store: {shown_path}")
-        lines.append(f"Next: momentcube status {shlex.quote(str(shown_path))}")
+        lines.append(f"{REPORT_HINT} {shlex.quote(str(shown_path))}")
     return "\n".join(lines)
 
 

@@ -15,10 +15,13 @@ if TYPE_CHECKING:
     from momentcube._study.calibration import CalibrationStudy
 
 Study: TypeAlias = "SweepStudy | CalibrationStudy | SensitivityStudy"
-_FILE_ONLY = ("out", "arrays")
+_FILE_ONLY = ("out", "arrays", "report")
 
 
-def load_study(path: Any, out: Any, overrides: Mapping[str, Any]) -> tuple[Study, Path]:
+def load_study(
+    path: Any, out: Any, overrides: Mapping[str, Any]
+) -> tuple[Study, Path, bool | Path]:
+    """The study, its store, and whether or where to write a report."""
     file = read_study_file(as_path(path, "study file"))
     origin = file.origin
     assert origin.file is not None
@@ -35,16 +38,20 @@ def load_study(path: Any, out: Any, overrides: Mapping[str, Any]) -> tuple[Study
         store = origin.folder / as_path(run["out"], origin.place("run", "out"))
     else:
         store = origin.file.with_suffix(".zarr")
+    report = run.get("report", False)
+    if not isinstance(report, bool):
+        report = origin.folder / as_path(report, origin.place("run", "report"))
     model = load_model(file.model, origin)
     if file.job != "sweep" and "arrays" in run:
         raise origin.error("run", "arrays", "only a sweep stores arrays. Leave this out.")
     if file.job == "calibrate":
         from momentcube._study.calibration import calibration_study
 
-        return calibration_study(model, file.settings, file.fixed, options, origin), store
+        return calibration_study(model, file.settings, file.fixed, options, origin), store, report
     if file.job == "sensitivity":
-        return sensitivity_study(model, file.settings, file.fixed, options, origin), store
-    return sweep_study(model, file.settings, file.fixed, run.get("arrays"), options, origin), store
+        return sensitivity_study(model, file.settings, file.fixed, options, origin), store, report
+    study = sweep_study(model, file.settings, file.fixed, run.get("arrays"), options, origin)
+    return study, store, report
 
 
 def _without_file_only(run: Mapping[str, Any]) -> dict[str, Any]:

@@ -66,5 +66,5 @@ def test_a_bad_file_is_refused_by_place(lines, message, tmp_path):
 
 
 def test_the_shipped_sobol_study_is_valid():
-    study, _ = load_study(ROOT / "sweeps" / "limited_liability_sobol.toml", None, {})
+    study, *_ = load_study(ROOT / "sweeps" / "limited_liability_sobol.toml", None, {})
     assert list(study.ranges) == ["gamma", "beta", "alpha", "kappa", "zeta"]

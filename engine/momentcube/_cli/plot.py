@@ -1,0 +1,92 @@
+"""`momentcube plot`."""
+
+import re
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from momentcube._cli.query import _assignments, _option
+from momentcube._errors import InputError
+
+_INCHES = (1.5, 30)
+
+
+class Kind(StrEnum):
+    LINES = "lines"
+    HEATMAP = "heatmap"
+    SENSITIVITY = "sensitivity"
+    FIT = "fit"
+    SEARCH = "search"
+    PROFILES = "profiles"
+
+
+def plot(
+    store: Annotated[Path, typer.Argument(help="A store.")],
+    at: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[NAME=VALUE]...",
+            help="Hold a parameter (gamma=2), or keep a list (gamma=1,2,4) or a range (gamma=1:4).",
+        ),
+    ] = None,
+    moments: Annotated[
+        list[str] | None, _option("Moments or arrays, a panel each. Default: four.", "A,B")
+    ] = None,
+    x: Annotated[str | None, _option("What runs across.", "NAME", "--x")] = None,
+    y: Annotated[str | None, _option("What runs up a heatmap.", "NAME", "--y")] = None,
+    by: Annotated[str | None, _option("Draw a line for each value of this.", "NAME")] = None,
+    kind: Annotated[Kind | None, _option("Default: what suits the store.")] = None,
+    log: Annotated[
+        list[str] | None,
+        _option("What to put on a log scale, or none. Default: grids that are spaced so.", "A,B"),
+    ] = None,
+    size: Annotated[str | None, _option("In inches, such as 6.5x4.", "WxH")] = None,
+    out: Annotated[
+        Path | None, _option("A .png, .pdf or .svg file. Default: a PNG beside the store.", "FILE")
+    ] = None,
+    force: Annotated[
+        bool, _option("Replace a file that momentcube did not make.", None, "--force")
+    ] = False,
+) -> None:
+    """Draw a store as a picture for a paper. Needs no model, and solves nothing."""
+    from momentcube._formats.escapes import for_terminal
+    from momentcube._plots.files import MAKER, beside, require_free, write_whole
+    from momentcube._plots.wish import Wish
+
+    store = store.expanduser()
+    out = out.expanduser() if out else beside(store, ".png")
+    format = out.suffix.lower().removeprefix(".")
+    if format not in ("png", "pdf", "svg"):
+        raise InputError(f"--out {out}: end the name with .png, .pdf or .svg.")
+    require_free(out, store, None if force else MAKER.encode(), "To replace it, add --force.")
+    wish = Wish(
+        kind=kind and kind.value,
+        at=_assignments(at or []),
+        moments=moments or (),
+        x=x,
+        y=y,
+        by=by,
+        log=log or None,
+        size=_inches(size) if size else None,
+    )
+    from momentcube._plots.request import draw
+
+    picture = draw(store, wish)
+    write_whole(out, picture.render(format))
+    for note in filter(None, [picture.caption, *picture.notes]):
+        print(for_terminal(note), file=sys.stderr)
+    print(f"Wrote {out}")
+
+
+def _inches(size: str) -> tuple[float, float]:
+    low, high = _INCHES
+    match = re.fullmatch(r"(\d+\.?\d*)[x×](\d+\.?\d*)", size.lower())
+    if not match or not all(low <= float(side) <= high for side in match.groups()):
+        raise InputError(
+            f"--size {size}: give the width and height in inches, each from {low} to {high}, as "
+            "in 6.5x4."
+        )
+    return float(match[1]), float(match[2])

@@ -1,0 +1,31 @@
+"""`momentcube report`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from momentcube._cli.query import _option
+
+
+def report(
+    store: Annotated[Path, typer.Argument(help="A store.")],
+    out: Annotated[
+        Path | None, _option("Default: beside the store, under its name with .html.", "FILE")
+    ] = None,
+    force: Annotated[
+        bool, _option("Replace a file that is not a momentcube report.", None, "--force")
+    ] = False,
+) -> None:
+    """Write one web page on which to explore a store. It needs no network and no model."""
+    from momentcube._formats.escapes import for_terminal
+    from momentcube._report.place import place_page
+
+    store = store.expanduser()
+    page = place_page(store, out and out.expanduser(), "To replace it, add --force.", force=force)
+    from momentcube._report.page import write_page
+
+    for note in write_page(store, page):
+        print(for_terminal(note), file=sys.stderr)
+    print(f"Wrote {page}")

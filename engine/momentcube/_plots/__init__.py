@@ -1,0 +1,1 @@
+"""Pictures of a store, for a paper. They need no model."""
