@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 from collections.abc import Container, Iterator
 from pathlib import Path
 from typing import Any
@@ -10,9 +11,13 @@ import optuna
 from optuna.storages.journal import BaseJournalBackend, JournalStorage
 from optuna.trial import FrozenTrial, TrialState
 
+from momentcube._errors import StoreError
 from momentcube._store.files import replace_file, writing
+from momentcube._store.folder import RUN_FOLDER
 
 STUDY_NAME = "momentcube"
+JOURNAL_FILE = f"{RUN_FOLDER}/optuna.log"
+RUNNING_FILE = f"{RUN_FOLDER}/running"  # there while a run lasts, and after one that was killed
 
 
 class _BufferedFile(BaseJournalBackend):
@@ -22,7 +27,7 @@ class _BufferedFile(BaseJournalBackend):
         self._path = path
         self._unread = _intact_lines(path)
         self._read = 0
-        self._unsaved: list[str] = []
+        self._unsaved = bytearray()
 
     def read_logs(self, log_number_from: int) -> Iterator[dict[str, Any]]:  # type: ignore[override]
         del self._unread[: log_number_from - self._read]
@@ -32,13 +37,14 @@ class _BufferedFile(BaseJournalBackend):
     def append_logs(self, logs: list[dict[str, Any]]) -> None:
         lines = [json.dumps(log, separators=(",", ":")) + "\n" for log in logs]
         self._unread += lines
-        self._unsaved += lines
+        self._unsaved += "".join(lines).encode()
 
     def save(self) -> None:
-        lines, self._unsaved = self._unsaved, []
-        if lines:
-            with writing(self._path), self._path.open("ab") as file:
-                file.write("".join(lines).encode())
+        """A write that fails is taken up where it stopped, so that the journal has no gap."""
+        if self._unsaved:
+            with writing(self._path), self._path.open("ab", buffering=0) as file:
+                while self._unsaved:
+                    del self._unsaved[: file.write(self._unsaved)]
 
 
 def _intact_lines(path: Path) -> list[str]:
@@ -47,7 +53,8 @@ def _intact_lines(path: Path) -> list[str]:
     intact = []
     with contextlib.suppress(ValueError):
         for line in lines:
-            if not line.endswith(b"\n") or not isinstance(json.loads(line), dict):
+            entry = json.loads(line)
+            if not (line.endswith(b"\n") and isinstance(entry, dict) and "op_code" in entry):
                 break
             intact.append(line.decode())
     if len(intact) < len(lines):
@@ -78,13 +85,18 @@ def quiet_optuna() -> Iterator[None]:
 class Journal:
     def __init__(self, path: Path) -> None:
         self._file = _BufferedFile(path)
-        with quiet_optuna():
-            self.study = optuna.create_study(
-                storage=_Storage(self._file),
-                sampler=optuna.samplers.RandomSampler(0),
-                study_name=STUDY_NAME,
-                load_if_exists=True,
-            )
+        try:
+            with quiet_optuna():
+                self.study = optuna.create_study(
+                    storage=_Storage(self._file),
+                    sampler=optuna.samplers.RandomSampler(0),
+                    study_name=STUDY_NAME,
+                    load_if_exists=True,
+                )
+        except (AssertionError, LookupError, TypeError, ValueError):
+            raise StoreError(
+                f"{path} is damaged. Delete it and run the study again: it holds no results."
+            ) from None
         self.fail_running_trials()
 
     def fail_running_trials(self) -> None:
@@ -93,3 +105,15 @@ class Journal:
 
     def save(self) -> None:
         self._file.save()
+
+
+def mend_journal(store: Path) -> None:
+    """Drop a torn last line and fail a killed run's trials, even if nothing is left to solve."""
+    path = store / JOURNAL_FILE
+    if not path.is_file() or not path.stat().st_size:
+        return
+    with writing(path), path.open("rb") as file:
+        file.seek(-1, os.SEEK_END)
+        is_torn = file.read() != b"\n"
+    if is_torn or (store / RUNNING_FILE).exists():
+        Journal(path).save()

@@ -2,6 +2,7 @@
 
 import json
 import platform
+import sys
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -14,11 +15,14 @@ from momentcube._errors import InputError
 from momentcube._models.fingerprint import Fingerprint
 from momentcube._models.loaded import LoadedModel
 from momentcube._models.memory import value_digest
+from momentcube._orchestrator.journal import mend_journal
 from momentcube._status import Status
 from momentcube._store.census import count_statuses
 from momentcube._store.claim import Claim
 from momentcube._store.folder import Folder
+from momentcube._store.repair import repair
 from momentcube._study.options import RunOptions
+from momentcube._words import plural
 
 _PACKAGES = ("momentcube", "numpy", "scipy", "numba", "optuna", "ray", "xarray", "zarr")
 _START_AFRESH = "choose another place for the results, or replace them with --overwrite"
@@ -65,12 +69,14 @@ def store_to_resume(
     model: LoadedModel,
     options: RunOptions,
 ) -> Folder | None:
-    """The existing store, if the request continues it; None if a new one is to be made."""
+    """The existing store, repaired, if the request continues it; None if one is to be made."""
     folder = claim.existing()
     if folder is None or options.overwrite:
         return None
     study_changes = study_differences(folder, attrs, varied, model.takes_seed)
     model_changes = model_differences(folder, attrs)
+    if not study_changes and (not model_changes or options.allow_model_change):
+        _repair(folder)
     if not study_changes and not model_changes:
         return folder
     counts = count_statuses(folder)
@@ -91,6 +97,14 @@ def store_to_resume(
     folder.attrs["model_changes"] = to_json([*folder.listed("model_changes"), change])
     folder.attrs["fingerprint"] = attrs["fingerprint"]
     return folder
+
+
+def _repair(folder: Folder) -> None:
+    if files := repair(folder):
+        others = f" (and {plural(len(files) - 1, 'more file')})" if files[1:] else ""
+        note = f"{files[0]}{others} was damaged or missing, so its cells are pending again."
+        print(note, file=sys.stderr)
+    mend_journal(folder.path)
 
 
 def model_differences(folder: Folder, attrs: Mapping[str, Any]) -> list[str]:

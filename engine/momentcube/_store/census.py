@@ -47,7 +47,7 @@ def take_census(folder: Folder) -> Census:
     status, message = folder.variables["status"], folder.variables["message"]
     tally: Counter[tuple[int, str]] = Counter()
     examples: dict[tuple[int, str], tuple[str, list[int]]] = {}
-    chunks = (index for index in message.chunk_indices() if folder.has_chunk(message, index))
+    chunks = (index for index in message.chunk_indices() if not folder.is_blank(message, index))
     for index in chunks:
         codes, texts = folder.read_region(status, index), folder.read_region(message, index)
         corner = [part.start for part in status.region(index)]

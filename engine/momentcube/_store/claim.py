@@ -51,7 +51,9 @@ class Claim:
 def claim_store(out: Path | None) -> Iterator[Claim]:
     """Lock `out`, or with None make a store that lasts only as long as the claim."""
     if out is None:
-        with tempfile.TemporaryDirectory(prefix="momentcube-") as scratch:
+        with writing(Path("the temporary folder")):
+            temporary = tempfile.TemporaryDirectory(prefix="momentcube-")
+        with temporary as scratch:
             yield Claim(Path(scratch) / "results.zarr", None)
         return
     path = out.expanduser().resolve()

@@ -8,7 +8,7 @@ import numpy as np
 
 from momentcube._grid import Axis, Grid, is_categorical
 from momentcube._store.claim import Claim
-from momentcube._store.files import writing
+from momentcube._store.files import copy_file, writing
 from momentcube._store.folder import RUN_FOLDER, Folder
 from momentcube._store.schema import array_chunks, define_grid, stored_grid
 from momentcube._store.variable import Variable
@@ -70,20 +70,19 @@ def extend(claim: Claim, old: Folder, grid: Grid, parameters: Mapping[str, Param
     pairs = zip(grid.axes, stored_grid(old).axes, strict=True)
     sources = [locate(axis, stored) for axis, stored in pairs]
     cells = new.variables["status"]
+    per_cell = [name for name, variable in old.variables.items() if old.is_per_cell(variable)]
     for name, variable in old.variables.items():
-        if variable.dims[: len(grid.dims)] == grid.dims and name not in (
-            *grid.dims,
-            *grid.parameters,
-        ):
+        if name in per_cell:
             inner = variable.shape[len(grid.dims) :]
             chunks = cells.chunks
             if name in old.listed("arrays"):
                 chunks = array_chunks(chunks, grid.walk_order, int(np.prod(inner)))
             new.define(replace(variable, shape=grid.shape + inner, chunks=chunks + inner))
-            _copy_cells(old, new, new.variables[name], sources)
         elif name not in new.variables:
             new.define(variable)
             _copy(old, new, name)
+    for name in per_cell:
+        _copy_cells(old, new, new.variables[name], sources)
     for entry in [*old.path.iterdir(), *(old.path / RUN_FOLDER).glob("*")]:
         relative = entry.relative_to(old.path)
         if not (new.path / relative).exists() and entry.name != "zarr.json":
@@ -98,15 +97,13 @@ def _copy_cells(old: Folder, new: Folder, variable: Variable, sources: list[np.n
             source[part] for source, part in zip(sources, variable.region(index), strict=False)
         ]
         if old.read("status", picks).any():
-            values = old.read(variable.name, picks)
-            if variable.name != "message" or values.astype(bool).any():
-                new.write_region(variable, index, values)
+            new.write_region(variable, index, old.read(variable.name, picks))
 
 
 def _copy(old: Folder, new: Folder, relative: str) -> None:
     source, target = old.path / relative, new.path / relative
     with writing(target):
         if source.is_dir() and not source.is_symlink():
-            shutil.copytree(source, target, symlinks=True, dirs_exist_ok=True)
+            shutil.copytree(source, target, True, copy_function=copy_file, dirs_exist_ok=True)
         else:
-            shutil.copy2(source, target, follow_symlinks=False)
+            copy_file(source, target)

@@ -41,6 +41,11 @@ def replace_file(path: Path, content: bytes, *, durable: bool = True) -> None:
             raise
 
 
+def copy_file(source: str | Path, target: str | Path) -> None:
+    shutil.copy2(source, target, follow_symlinks=False)
+    sync_folder(Path(target))  # which syncs a file just as well
+
+
 def sync_folder(path: Path) -> None:
     with contextlib.suppress(OSError):  # not every system can open or sync a folder
         descriptor = os.open(path, os.O_RDONLY)

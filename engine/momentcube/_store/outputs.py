@@ -55,13 +55,7 @@ class Outputs:
         if name in self.moments:
             return
         self._check_name("moment", name)
-        variable = self._like_status(name, np.float64)
-        self._folder.define(variable)
-        # Wherever there is a status there is a chunk, so a lost file cannot pass for NaN.
-        status = self._folder.variables["status"]
-        for index in status.chunk_indices():
-            if self._folder.has_chunk(status, index):
-                self._folder.write_chunk(variable, index, variable.blank_chunk())
+        self._folder.define(self._like_status(name, np.float64))
         self.moments.append(name)
         self._folder.attrs["moments"] = json.dumps(self.moments)
 
@@ -77,18 +71,15 @@ class Outputs:
         self._check_name("array", name)
         if len({name, *layout.dims}) <= len(layout.dims):
             raise InputError(f"The array '{name}' and its dimensions need different names.")
-        for dim, labels in zip(layout.dims, layout.labels, strict=True):
-            self._admit_dimension(name, dim, labels)
         cells = self._like_status(name, np.float64)
         chunks = array_chunks(cells.chunks, self._walk_order, int(np.prod(layout.shape)))
-        self._folder.define(
-            replace(
-                cells,
-                dims=cells.dims + layout.dims,
-                shape=cells.shape + layout.shape,
-                chunks=chunks + layout.shape,
+        dims, shape = cells.dims + layout.dims, cells.shape + layout.shape
+        with self._folder.all_or_nothing():
+            for dim, labels in zip(layout.dims, layout.labels, strict=True):
+                self._admit_dimension(name, dim, labels)
+            self._folder.define(
+                replace(cells, dims=dims, shape=shape, chunks=chunks + layout.shape)
             )
-        )
         self.layouts[name] = layout
         self._folder.attrs["arrays"] = json.dumps(list(self.layouts))
 

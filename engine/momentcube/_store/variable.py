@@ -8,6 +8,7 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -23,12 +24,14 @@ _CHECKSUM_BYTES = 4
 
 
 class DamagedChunk(StoreError):
-    def __init__(self, path: Path, problem: str = "is damaged") -> None:
-        super().__init__(
-            f"{path} {problem}. Restore it from a copy, or run the study again to solve its "
-            "cells anew."
-        )
-        self.path = path
+    def __init__(
+        self,
+        path: Path,
+        problem: str = "is damaged",
+        remedy: str = "run the study again to solve its cells anew",
+    ) -> None:
+        super().__init__(f"{path} {problem}. Restore it from a copy, or {remedy}.")
+        self.path, self.problem = path, problem
 
 
 def verify_chunk(content: bytes, path: Path) -> bytes:
@@ -107,6 +110,14 @@ class Variable:
     def blank_chunk(self) -> np.ndarray:
         return np.full(self.chunks, self.fill, dtype=self.dtype)
 
+    @cached_property
+    def blank_content(self) -> bytes:
+        return self.encode(self.blank_chunk())
+
+    def inside(self, index: ChunkIndex) -> tuple[slice, ...]:
+        """The part of a chunk that is not padding."""
+        return tuple(slice(part.stop - part.start) for part in self.region(index))
+
     def encode(self, chunk: np.ndarray) -> bytes:
         if self.dtype.hasobject:
             raw = VLenUTF8().encode(chunk.ravel())
@@ -120,5 +131,8 @@ class Variable:
         if self.dtype.hasobject:
             flat = VLenUTF8().decode(raw)
         else:
-            flat = np.frombuffer(raw, self.dtype.newbyteorder("<")).astype(self.dtype)
+            count = len(raw) // self.dtype.itemsize
+            flat = np.frombuffer(raw, self.dtype.newbyteorder("<"), count).astype(self.dtype)
+        if np.size(flat) != math.prod(self.chunks):  # another variable's file, or another grid's
+            raise DamagedChunk(path)
         return np.asarray(flat).reshape(self.chunks)

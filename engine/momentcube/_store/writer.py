@@ -82,6 +82,7 @@ class CellWriter:
         if asked := self.folder.listed("arrays_asked"):
             counts = np.full(len(where[0]), len(asked))
             self._write(self.folder.variables["arrays_stored"], pieces, counts)
+            self.folder.sync(["arrays_stored"])
         self._write(status, pieces, np.concatenate([result.status for result in results]))
         self.folder.sync(["status"])
 
@@ -104,10 +105,12 @@ class CellWriter:
     ) -> Iterator[tuple[str, np.ndarray]]:
         starts = np.cumsum([0, *(len(result.rows) for result in results)])
         spans = list(zip(starts[:-1].tolist(), results, strict=True))
+        failed = np.concatenate([result.status for result in results]) != Status.OK
         for name in self.outputs.moments:
             values = np.full(starts[-1], np.nan)
             for start, result in spans:
                 values[start : start + len(result.rows)] = result.moments.get(name, np.nan)
+            values[failed] = np.nan
             yield name, values
         for name, layout in self.outputs.layouts.items():
             values = np.full((starts[-1], *layout.shape), np.nan)
@@ -129,10 +132,10 @@ class CellWriter:
     def _write(self, variable: Variable, pieces: Sequence[_Piece], values: np.ndarray) -> None:
         for piece in pieces:
             part = values[piece.rows]
-            is_new_message = variable.name == "message" and not self.folder.has_chunk(
-                variable, piece.index
-            )
-            if is_new_message and not any(part):  # so a missing chunk means no messages
+            is_text = variable.dtype.hasobject  # which is slow to code, and mostly empty
+            if is_text and not any(part) and self.folder.is_blank(variable, piece.index):
+                if not self.folder.has_chunk(variable, piece.index):
+                    self.folder.write_blank(variable, piece.index)
                 continue
             chunk = self.folder.read_chunk(variable, piece.index)
             chunk[piece.inside] = part
