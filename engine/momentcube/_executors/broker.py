@@ -1,68 +1,85 @@
 """The child process that holds our connection to Ray, and never outlives the driver."""
 
 import contextlib
+import importlib
 import os
 import pickle
+import queue
 import shutil
 import sys
 import threading
-import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import BinaryIO, NoReturn
 
 import psutil
 
-from momentcube._executors.protocol import Broken, Event
-from momentcube._executors.ray_launch import PoolRequest, connect
+from momentcube._executors.protocol import Broken, Event, Inbox
+from momentcube._executors.ray_launch import LEAVING_SECONDS, PoolRequest, connect, knock
 
 JOIN_SECONDS = 30
+START_SECONDS = 300
+_CHECK_ADDRESS = "Check the address, and run this on one of the cluster's machines."
 
 
 def main() -> None:
     scratch = Path.cwd()
     commands, events = _take_pipes(scratch / "broker.log")
     sending = threading.Lock()
+    dismissed, joined, finished = threading.Event(), threading.Event(), threading.Event()
+    inbox: Inbox = queue.SimpleQueue()
 
     def emit(event: Event) -> None:
         with sending, contextlib.suppress(OSError):
             events.write(pickle.dumps(event, pickle.HIGHEST_PROTOCOL))
             events.flush()
 
-    threading.Thread(target=_watch_driver, args=(os.getppid(), scratch), daemon=True).start()
+    def relay() -> None:
+        with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
+            while (command := pickle.load(commands)) is not None:
+                inbox.put(command)
+        dismissed.set()
+
+    def outlast_driver(driver: int) -> None:
+        while os.getppid() == driver and not dismissed.wait(0.5):
+            pass
+        if joined.is_set():  # the cluster lives on, so leave it tidy
+            inbox.put(None)
+            finished.wait(LEAVING_SECONDS)
+        _end(scratch)
+
+    threading.Thread(target=outlast_driver, args=(os.getppid(),), daemon=True).start()
     try:
         request: PoolRequest = pickle.load(commands)
     except (EOFError, pickle.UnpicklingError):
         _end(scratch)
-    from momentcube._executors.ray_pool import ActorPool
-
-    pool = ActorPool(request, emit, note_folder=scratch if request.is_local else None)
-    finished = threading.Event()
-    connected = threading.Event()
-
-    def relay() -> None:
-        with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
-            while (command := pickle.load(commands)) is not None:
-                pool.inbox.put(command)
-        if connected.is_set() and not request.is_local:
-            pool.inbox.put(None)
-            finished.wait(timeout=5)
-        _end(scratch)
-
     threading.Thread(target=relay, daemon=True).start()
-    give_up = threading.Timer(JOIN_SECONDS, lambda: emit(Broken(_no_answer(request))))
-    if not request.is_local:
-        give_up.start()
-    try:
-        connect(request, scratch)
-    except Exception as error:
-        emit(Broken(_cannot_connect(request, error)))
-    else:
-        give_up.cancel()
-        connected.set()
-        pool.serve()
+    if _connect(request, scratch, emit):
+        from momentcube._executors.ray_pool import ActorPool
+
+        if not request.is_local:
+            joined.set()
+        ActorPool(request, inbox, emit, note_folder=scratch if request.is_local else None).serve()
         sys.modules["ray"].shutdown()
     finished.set()
     threading.Event().wait()  # until the driver closes the pipe
+
+
+def _connect(request: PoolRequest, scratch: Path, emit: Callable[[Event], None]) -> bool:
+    """If this fails, or takes too long, the driver has been told why."""
+    seconds = START_SECONDS if request.is_local else JOIN_SECONDS
+    give_up = threading.Timer(seconds, emit, [Broken(_no_answer(request, seconds))])
+    try:
+        knock(request.address or "")
+        importlib.import_module("ray")  # from a network disk, this alone may take long
+        give_up.start()
+        connect(request, scratch)
+    except Exception as error:
+        emit(Broken(_cannot_connect(request, error)))
+        return False
+    finally:
+        give_up.cancel()
+    return True
 
 
 def _take_pipes(log: Path) -> tuple[BinaryIO, BinaryIO]:
@@ -75,23 +92,27 @@ def _take_pipes(log: Path) -> tuple[BinaryIO, BinaryIO]:
     return commands, events
 
 
-def _no_answer(request: PoolRequest) -> str:
-    return (
-        f"No Ray cluster answered at {request.address} within {JOIN_SECONDS} s. Check the "
-        "address, and run this on one of the cluster's machines."
-    )
+def _no_answer(request: PoolRequest, seconds: float) -> str:
+    if request.is_local:
+        return f"Ray did not start within {seconds} s."
+    return f"No Ray cluster answered at {request.address} within {seconds} s. {_CHECK_ADDRESS}"
 
 
 def _cannot_connect(request: PoolRequest, error: Exception) -> str:
     if request.is_local:
         return f"Ray could not be started: {error}"
-    return f"Cannot join the Ray cluster at {request.address}: {error}"
-
-
-def _watch_driver(driver: int, scratch: Path) -> None:
-    while os.getppid() == driver:
-        time.sleep(0.5)
-    _end(scratch)
+    if type(error).__name__ == "AuthenticationError":
+        reason = (
+            "the token is missing or was rejected. Put the cluster's token in ~/.ray/auth_token or "
+            "RAY_AUTH_TOKEN, and give RAY_AUTH_MODE the value that it has on the cluster."
+        )
+    elif isinstance(error, OSError) and request.address != "auto":
+        reason = f"{str(error.strerror or error).rstrip('.')}. {_CHECK_ADDRESS}"
+    elif str(error).startswith("Version mismatch"):
+        reason = f"{' '.join(str(error).split())}. Install the same Ray and Python everywhere."
+    else:
+        reason = " ".join(str(error).split())
+    return f"Cannot join the Ray cluster at {request.address}: {reason}"
 
 
 def _end(scratch: Path) -> NoReturn:

@@ -1,6 +1,6 @@
 """Choosing the executor, and for `auto`, moving to Ray once that pays."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from momentcube._block import Block, HostSettings
 from momentcube._executors.cpus import usable_cpus
@@ -29,12 +29,13 @@ def make_executor(
     options: RunOptions,
     stop: StopSignal,
     *,
-    ended_badly: bool,
+    module_digests: Mapping[str, str],
+    danger: str = "",
 ) -> Executor:
-    """`ended_badly` says that the last run died, perhaps of a solve that would kill this one."""
+    """`danger` is a reason to fear that a solve in this process would kill it."""
 
     def on_ray() -> RayExecutor:
-        return RayExecutor(model, settings, options.workers, options.address, stop)
+        return RayExecutor(model, module_digests, settings, options.workers, options.address, stop)
 
     if options.executor == "ray" or options.timeout or options.address:
         return on_ray()
@@ -42,7 +43,7 @@ def make_executor(
     if options.executor == "serial":
         return in_process
     workers = options.workers or max(usable_cpus() // settings.cpus, 2 if user_started_ray() else 1)
-    return AutoExecutor(in_process, on_ray, workers, start_on_ray=ended_badly)
+    return AutoExecutor(in_process, on_ray, workers, danger=danger)
 
 
 class AutoExecutor:
@@ -54,12 +55,13 @@ class AutoExecutor:
         on_ray: Callable[[], Executor],
         workers: int,
         *,
-        start_on_ray: bool,
+        danger: str,
     ) -> None:
         self._in_process = in_process
         self._on_ray: Callable[[], Executor] | None = on_ray  # None once it has been tried
         self._workers = workers
-        self._start_on_ray = start_on_ray
+        self._danger = danger
+        self._waits_for_ray = bool(danger)
         self._ray: Executor | None = None
         self._moved = False
 
@@ -72,19 +74,22 @@ class AutoExecutor:
         if self._ray and self._moved:
             return self._ray.poll(demand, seconds)
         events: list[Event] = []
-        if self._on_ray and (self._start_on_ray or self._ray_pays(demand)):
+        if self._on_ray and (self._danger or self._ray_pays(demand)):
             start, self._on_ray = self._on_ray, None
             try:
                 self._ray = start()
             except MomentcubeError as error:
                 events += self._do_without_ray(str(error))
             else:
-                if self._start_on_ray:
-                    events.append(Notice("The last run did not end cleanly, so this one uses Ray."))
-        if not self._start_on_ray:
+                if self._danger:
+                    events.append(Notice(f"{self._danger}, so this run uses Ray."))
+                # A long solve in this process would keep Ray's workers idle until it ended.
+                each = (demand.seconds or 0) / max(demand.points, 1)
+                self._waits_for_ray |= each > RAY_START_SECONDS
+        if not self._waits_for_ray:
             events += self._in_process.poll(demand, seconds)
         if self._ray:
-            news = self._ray.poll(demand, seconds if self._start_on_ray else 0)
+            news = self._ray.poll(demand, seconds if self._waits_for_ray else 0)
             if broken := [event for event in news if isinstance(event, Broken)]:
                 return events + self._do_without_ray(broken[0].reason)
             self._moved = any(isinstance(event, HostReady) for event in news)
@@ -98,7 +103,7 @@ class AutoExecutor:
     def _do_without_ray(self, reason: str) -> list[Event]:
         if self._ray:
             self._ray.close()
-        self._ray, self._start_on_ray = None, False
+        self._ray, self._waits_for_ray = None, False
         return [Notice(f"Continuing without Ray. {reason}")]
 
     def close(self) -> None:

@@ -4,11 +4,14 @@ import os
 from pathlib import Path
 
 
-def usable_cpus(cgroups: Path = Path("/sys/fs/cgroup")) -> int:
+def usable_cpus(
+    cgroups: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")
+) -> int:
     """The least of the CPU affinity, any cgroup quota and SLURM's allocation."""
     affinity = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     slurm = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_ON_NODE", "")
-    limits = [affinity or 1, *_cgroup_quotas(cgroups), *([int(slurm)] if slurm.isdigit() else [])]
+    quotas = _cgroup_quotas(cgroups, membership)
+    limits = [affinity or 1, *quotas, *([int(slurm)] if slurm.isdigit() else [])]
     return max(1, int(min(limits)))
 
 
@@ -19,10 +22,10 @@ def _words(path: Path) -> list[str]:
         return []
 
 
-def _cgroup_quotas(root: Path) -> list[float]:
+def _cgroup_quotas(root: Path, membership: Path) -> list[float]:
     """The quotas of this process's groups and of all above them, in either cgroup version."""
     groups = {Path()}
-    for line in _words(Path("/proc/self/cgroup")):
+    for line in _words(membership):
         own = Path(line.rpartition(":")[2].lstrip("/"))
         groups.update([own, *own.parents])
     quotas = []

@@ -1,6 +1,8 @@
 """What the orchestrator may ask of an executor, and what it hears back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from queue import SimpleQueue
 from typing import Protocol
 
 from momentcube._block import Block, BlockResult
@@ -55,6 +57,8 @@ class Broken:
 
 
 Event = HostReady | Solved | HostGone | Notice | Broken
+# A pool's mail: from the driver, its own callbacks, and None to end it.
+Inbox = SimpleQueue[Submit | Demand | Callable[[], None] | None]
 
 
 class Executor(Protocol):

@@ -14,13 +14,19 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from momentcube._block import Block, HostSettings
+from momentcube._errors import RunError
 from momentcube._executors.cpus import usable_cpus
 from momentcube._executors.protocol import Broken, Demand, Event, Submit
-from momentcube._executors.ray_launch import PoolRequest, broker_environment
+from momentcube._executors.ray_launch import (
+    LEAVING_SECONDS,
+    PoolRequest,
+    broker_environment,
+    cluster_address,
+)
 from momentcube._interrupts import StopSignal
 from momentcube._models.loaded import LoadedModel
 from momentcube._models.shipping import pack
@@ -37,16 +43,18 @@ class RayExecutor:
     def __init__(
         self,
         model: LoadedModel,
+        module_digests: Mapping[str, str],
         settings: HostSettings,
         workers: int | None,
         address: str | None,
         stop: StopSignal,
     ) -> None:
+        address = address and cluster_address(address)
         is_users = address is None and user_started_ray()
         is_local = address is None and not is_users
         if is_local and workers is None:
             workers = max(usable_cpus() // settings.cpus, 1)
-        parcel = pack(model, same_machine=is_local)
+        parcel = pack(model, module_digests, same_machine=is_local)
         request = PoolRequest(parcel, settings, workers, address, is_local)
         self._stop = stop
         self._events: queue.SimpleQueue[Event] = queue.SimpleQueue()
@@ -79,7 +87,7 @@ class _ThreadLink:
     def __init__(self, request: PoolRequest, emit: Callable[[Event], None]) -> None:
         from momentcube._executors.ray_pool import ActorPool
 
-        self._pool = ActorPool(request, emit)
+        self._pool = ActorPool(request, queue.SimpleQueue(), emit)
         self._thread = threading.Thread(target=self._pool.serve, daemon=True)
         self._thread.start()
 
@@ -88,7 +96,7 @@ class _ThreadLink:
 
     def close(self) -> None:
         self._pool.inbox.put(None)
-        self._thread.join(timeout=10)
+        self._thread.join(LEAVING_SECONDS)
 
 
 class _BrokerLink:
@@ -96,6 +104,7 @@ class _BrokerLink:
 
     def __init__(self, request: PoolRequest, emit: Callable[[Event], None]) -> None:
         self._emit = emit
+        self._is_local = request.is_local
         self._scratch = _short_scratch_folder()
         self._process = subprocess.Popen(
             [sys.executable, "-c", "from momentcube._executors.broker import main; main()"],
@@ -109,7 +118,7 @@ class _BrokerLink:
         self._reader.start()
         self.send(request)
 
-    def send(self, message: PoolRequest | Submit | Demand) -> None:
+    def send(self, message: PoolRequest | Submit | Demand | None) -> None:
         assert self._process.stdin is not None
         with contextlib.suppress(OSError):  # the reader reports the broker's end
             self._process.stdin.write(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
@@ -120,18 +129,19 @@ class _BrokerLink:
         with self._process.stdout as pipe, contextlib.suppress(EOFError, pickle.UnpicklingError):
             while True:
                 self._emit(pickle.load(pipe))
-        last_words = ""
-        with contextlib.suppress(OSError):
-            last_words = (self._scratch / "broker.log").read_text(errors="replace")[-1000:]
-        self._emit(Broken(f"The connection to Ray ended unexpectedly. {last_words}".strip()))
+        reason = "Ray ended unexpectedly." if self._is_local else "The Ray cluster was lost."
+        with contextlib.suppress(OSError, IndexError):
+            log = (self._scratch / "broker.log").read_text(errors="replace")
+            reason += f" Its last message: {log.strip().splitlines()[-1][:500]}"
+        self._emit(Broken(reason))
 
     def close(self) -> None:
         assert self._process.stdin is not None
         with contextlib.suppress(OSError):
-            self.send(None)  # type: ignore[arg-type]  # a forked child may hold the pipe open
+            self.send(None)  # a forked child may hold the pipe open
             self._process.stdin.close()
         try:
-            self._process.wait(timeout=15)
+            self._process.wait(LEAVING_SECONDS + 10)
         except subprocess.TimeoutExpired:
             self._process.kill()
             self._process.wait()
@@ -140,8 +150,13 @@ class _BrokerLink:
 
 
 def _short_scratch_folder() -> Path:
-    folder = Path(tempfile.mkdtemp(prefix="mc-")).resolve()
-    if len(bytes(folder)) <= _LONGEST_SCRATCH_PATH or sys.platform == "win32":
-        return folder
-    folder.rmdir()
-    return Path(tempfile.mkdtemp(prefix="mc-", dir="/tmp"))
+    for parent in (None, "/tmp", "/var/tmp", "/dev/shm"):
+        with contextlib.suppress(OSError):
+            folder = Path(tempfile.mkdtemp(prefix="mc-", dir=parent)).resolve()
+            if len(bytes(folder)) <= _LONGEST_SCRATCH_PATH or sys.platform == "win32":
+                return folder
+            folder.rmdir()
+    raise RunError(
+        "Ray needs a writable temporary folder with a short path, for its sockets. Set TMPDIR to "
+        "one of at most 25 characters."
+    )

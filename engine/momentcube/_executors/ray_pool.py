@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import math
+import pickle
 import queue
 import time
 from collections.abc import Callable
@@ -22,13 +23,15 @@ from momentcube._executors.protocol import (
     Event,
     HostGone,
     HostReady,
+    Inbox,
     Notice,
     Solved,
     Submit,
 )
-from momentcube._executors.ray_actor import SolverActor
-from momentcube._executors.ray_launch import PoolRequest
+from momentcube._executors.ray_actor import Worker, actor_class, library_versions
+from momentcube._executors.ray_launch import LEAVING_SECONDS, PoolRequest
 from momentcube._host.watchdog import LastSolve, collect_note
+from momentcube._words import plural
 
 _REVIEW_SECONDS = 0.5
 _SECONDS_WORTH_A_NEW_CPU = 120  # a machine takes about as long to arrive
@@ -50,10 +53,13 @@ class ActorPool:
     """All its work happens in `serve`'s thread; others talk to it through `inbox`."""
 
     def __init__(
-        self, request: PoolRequest, emit: Callable[[Event], None], note_folder: Path | None = None
+        self,
+        request: PoolRequest,
+        inbox: Inbox,
+        emit: Callable[[Event], None],
+        note_folder: Path | None = None,
     ) -> None:
-        self.inbox: queue.SimpleQueue[Submit | Demand | Callable[[], None] | None]
-        self.inbox = queue.SimpleQueue()
+        self.inbox = inbox
         self._request = request
         self._emit = emit
         self._note_folder = note_folder
@@ -63,19 +69,31 @@ class ActorPool:
         self._demand = Demand(0, None)
         self._unexplained_deaths = 0
         self._largest = 0
+        self._last_cause = ""
+        self._libraries = [library_versions()]  # each combination that has been seen
         self._waiting_since = time.monotonic()
 
     def serve(self) -> None:
         try:
-            self._actor_class: Any = ray.remote(num_cpus=self._request.settings.cpus)(SolverActor)
-            self._parcel = ray.put(self._request.parcel)
+            self._actor_class: Any = ray.remote(num_cpus=self._request.settings.cpus)(actor_class())
+            self._collect_note: Any = ray.remote(num_cpus=0, max_retries=0)(collect_note)
+            self._arguments = ray.put(pickle.dumps((self._request, self._note_folder)))
             self._loop()
         except Exception as error:
             self._emit(Broken(f"Ray failed: {type(error).__name__}: {error}"))
         finally:
             with contextlib.suppress(Exception):
-                for host in list(self._members):
-                    self._retire(host)
+                self._disband()
+
+    def _disband(self) -> None:
+        """End every actor, and take away the notes of those that were solving."""
+        members = [self._retire(host) for host in list(self._members)]
+        notes = [self._fetch_note(member) for member in members if member.unanswered]
+        ray.wait(notes, num_returns=len(notes), timeout=LEAVING_SECONDS - 1)
+
+    def _fetch_note(self, member: _Member) -> Any:
+        on_its_node = NodeAffinitySchedulingStrategy(member.node, soft=False)
+        return self._collect_note.options(scheduling_strategy=on_its_node).remote(member.note)
 
     def _loop(self) -> None:
         reviewed = 0.0
@@ -102,8 +120,7 @@ class ActorPool:
         most = min(demand.points, request.workers or demand.points)
         if request.is_local:
             return most
-        nodes = [node["Resources"].get("CPU", 0) for node in ray.nodes() if node["Alive"]]
-        room = sum(int(cpus // request.settings.cpus) for cpus in nodes)
+        room = sum(int(cpus // request.settings.cpus) for cpus in _cpus_by_node())
         # Actors that do not fit stay pending, which is what makes the autoscaler add machines.
         # Unlike a standing request for resources, they vanish if the driver is killed.
         worthwhile = math.ceil((demand.seconds or 0) / _SECONDS_WORTH_A_NEW_CPU)
@@ -120,20 +137,20 @@ class ActorPool:
                 self._emit(HostGone(host))
         for host, deadline in list(self._inquests.items()):
             if now > deadline:
-                self._close_inquest(host, None)
+                self._close_inquest(host, None, node_is_lost=True)
         if not wanted or any(member.node for member in self._members.values()):
             self._waiting_since = now
         elif now - self._waiting_since > _PATIENCE_SECONDS:
             self._waiting_since = math.inf
-            cpus = self._request.settings.cpus
-            self._emit(Notice(f"Waiting for a Ray worker to start, with {cpus} free CPU(s)."))
+            needed, largest = self._request.settings.cpus, int(max(_cpus_by_node(), default=0))
+            text = f"Waiting for a Ray worker to start. It needs {plural(needed, 'free CPU')}"
+            self._emit(Notice(f"{text}, and the largest node has {largest} in all."))
 
     def _recruit(self) -> None:
         host, actor = next(self._numbers), self._actor_class.remote()
         self._members[host] = _Member(actor)
         self._largest = max(self._largest, len(self._members))
-        started = actor.start.remote(self._parcel, self._request.settings, self._note_folder)
-        self._when_done(started, partial(self._on_started, host))
+        self._when_done(actor.start.remote(self._arguments), partial(self._on_started, host))
 
     def _retire(self, host: int) -> _Member:
         member = self._members.pop(host)
@@ -142,10 +159,21 @@ class ActorPool:
 
     def _on_started(self, host: int, done: Future[Any]) -> None:
         if self._went_well(host, done, "A Ray worker could not load the model"):
-            member = self._members[host]
-            member.node, member.note = done.result()
+            member, worker = self._members[host], done.result()
+            member.node, member.note = worker.node, worker.note
+            self._compare_libraries(worker)
             member.idle_since = time.monotonic()
             self._emit(HostReady(host, is_remote=True))
+
+    def _compare_libraries(self, worker: Worker) -> None:
+        if worker.libraries not in self._libraries:
+            self._libraries.append(worker.libraries)
+            differences = [
+                f"{name} {theirs} (here {self._libraries[0][name]})"
+                for name, theirs in worker.libraries.items()
+                if theirs != self._libraries[0][name]
+            ]
+            self._emit(Notice(f"A node has {', '.join(differences)}, so last digits may differ."))
 
     def _submit(self, message: Submit) -> None:
         if member := self._members.get(message.host):  # otherwise HostGone is on its way
@@ -180,18 +208,26 @@ class ActorPool:
         elif self._request.is_local:
             self._close_inquest(host, collect_note(member.note))
         else:
-            on_its_node = NodeAffinitySchedulingStrategy(member.node, soft=False)
-            task: Any = ray.remote(num_cpus=0, max_retries=0)(collect_note)
-            self._when_done(
-                task.options(scheduling_strategy=on_its_node).remote(member.note),
-                lambda done: self._close_inquest(host, None if done.exception() else done.result()),
-            )
+            self._when_done(self._fetch_note(member), partial(self._on_note, host))
         self._review()
 
-    def _close_inquest(self, host: int, last_solve: LastSolve | None) -> None:
+    def _on_note(self, host: int, done: Future[Any]) -> None:
+        if done.exception() is None:
+            self._close_inquest(host, done.result())
+        else:
+            self._close_inquest(host, None, node_is_lost=True)
+
+    def _close_inquest(
+        self, host: int, last_solve: LastSolve | None, *, node_is_lost: bool = False
+    ) -> None:
         if self._inquests.pop(host, None) is None:
             return
         self._emit(HostGone(host, last_solve))
-        self._unexplained_deaths = 0 if last_solve else self._unexplained_deaths + 1
+        if not node_is_lost:  # spot machines may be taken away any number of times
+            self._unexplained_deaths = 0 if last_solve else self._unexplained_deaths + 1
         if self._unexplained_deaths > 3 * self._largest:
             self._emit(Broken(f"Ray's workers keep dying outside any solve: {self._last_cause}"))
+
+
+def _cpus_by_node() -> list[float]:
+    return [node["Resources"].get("CPU", 0) for node in ray.nodes() if node["Alive"]]

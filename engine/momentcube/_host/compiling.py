@@ -19,9 +19,7 @@ class CompileClock:
         self._listener: Any = None
 
     def attach(self) -> None:
-        """Listen from now on, if the model has imported Numba."""
-        if self._listener is not None or "numba" not in sys.modules:
-            return
+        """Listen from now on. This imports Numba."""
         from numba.core import event
 
         clock = self

@@ -10,6 +10,7 @@ import numpy as np
 from momentcube._block import Block, BlockResult, HostSettings
 from momentcube._host.compiling import CompileClock
 from momentcube._host.failures import clip
+from momentcube._host.numba_hooks import make_cache_safe, once_numba_is_imported
 from momentcube._host.outputs import as_solution, build_array
 from momentcube._host.recorder import Recorder
 from momentcube._host.states import StateCache
@@ -62,21 +63,21 @@ class SolverHost:
         """Solve the block's points in order, until its budget is spent or a stop is asked for."""
         if self._blocks_run < 2:  # the first solve may load more libraries
             self._cleanup.enter_context(limited_threads(self._settings.cpus))
-            self._clock.attach()
+        if not self._blocks_run:
+            for action in (make_cache_safe, self._clock.attach):
+                self._cleanup.enter_context(once_numba_is_imported(action))
         self._blocks_run += 1
         recorder = Recorder(len(block))
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             for category in _NOT_ABOUT_THE_SOLVE:
                 warnings.simplefilter("ignore", category)
+            watching = self._watchdog.watching() if self._watchdog else contextlib.nullcontext()
             try:
-                with self._stop.interruptible():
+                with watching, self._stop.interruptible():
                     self._solve_points(block, recorder, caught)
             except KeyboardInterrupt:
                 self._stop.requested = True
-            finally:
-                if self._watchdog:
-                    self._watchdog.rest()
         return recorder.result()
 
     def _solve_points(

@@ -4,15 +4,18 @@ Nothing in Python can interrupt a compiled loop, but `faulthandler`'s timer is a
 needs no interpreter lock. The note is a small file on the worker's own machine.
 """
 
+import contextlib
 import faulthandler
 import mmap
 import struct
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 _HEADER = struct.Struct("<qq?")  # block number, row, whether the solve was warm
 _IDLE = -1
+_LONGEST_TIMER = 1e9  # seconds; more would overflow
 
 
 @dataclass(frozen=True)
@@ -28,12 +31,24 @@ class LastSolve:
 
 class Watchdog:
     def __init__(self, path: Path, timeout: float | None) -> None:
-        self._timeout = timeout
+        self._path = path
+        self._timeout = timeout and min(timeout, _LONGEST_TIMER)
         self._deadline: float | None = None
-        self._file = path.open("x+b", buffering=0)
-        self._file.write(_HEADER.pack(_IDLE, 0, False))
-        self._header = mmap.mmap(self._file.fileno(), _HEADER.size)
-        faulthandler.enable(self._file, all_threads=False)
+
+    @contextlib.contextmanager
+    def watching(self) -> Iterator[None]:
+        """Keep the note for one block, so that a worker that ends while idle leaves no file."""
+        with self._path.open("x+b", buffering=0) as self._file:
+            try:
+                self._file.write(_HEADER.pack(_IDLE, 0, False))
+                with mmap.mmap(self._file.fileno(), _HEADER.size) as self._header:
+                    faulthandler.enable(self._file, all_threads=False)
+                    yield
+            finally:
+                self.pause()
+                self._deadline = None
+                faulthandler.disable()
+                self._path.unlink(missing_ok=True)
 
     def begin(self, block: int, row: int, warm: bool) -> None:
         _HEADER.pack_into(self._header, 0, block, row, warm)
@@ -50,11 +65,6 @@ class Watchdog:
             left = max(self._deadline - time.perf_counter(), 1e-3)
             faulthandler.dump_traceback_later(left, file=self._file, exit=True)
 
-    def rest(self) -> None:
-        self.pause()
-        self._deadline = None
-        _HEADER.pack_into(self._header, 0, _IDLE, 0, False)
-
 
 def collect_note(path: str) -> LastSolve | None:
     """Read and remove a dead worker's note. None means that it was not solving."""
@@ -65,4 +75,5 @@ def collect_note(path: str) -> LastSolve | None:
     except (OSError, struct.error):
         return None
     trace = content[_HEADER.size :].decode(errors="replace")
-    return None if block == _IDLE else LastSolve(block, row, warm, "Timeout (" in trace, trace)
+    timed_out = trace.startswith("Timeout (")  # the timer may also fire while a crash is reported
+    return None if block == _IDLE else LastSolve(block, row, warm, timed_out, trace)

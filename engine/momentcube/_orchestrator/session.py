@@ -3,23 +3,27 @@
 import contextlib
 import time
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import optuna
 
 from momentcube._block import HostSettings
 from momentcube._executors.choice import make_executor
-from momentcube._executors.protocol import Executor, Notice
+from momentcube._executors.protocol import Broken, Event, Executor, HostReady, Notice, Solved
 from momentcube._interrupts import Stopped, StopSignal
+from momentcube._models.fingerprint import Fingerprint
 from momentcube._models.loaded import LoadedModel
 from momentcube._orchestrator.dispatch import Dispatcher
 from momentcube._orchestrator.job import Job
-from momentcube._orchestrator.journal import Journal
+from momentcube._orchestrator.journal import JOURNAL_FILE, RUNNING_FILE, Journal
 from momentcube._orchestrator.progress import ProgressDisplay
 from momentcube._orchestrator.provenance import ScratchWatch
+from momentcube._status import Status
+from momentcube._store.census import count_statuses
 from momentcube._store.claim import Claim
 from momentcube._store.files import replace_file
-from momentcube._store.folder import RUN_FOLDER, Folder
+from momentcube._store.folder import Folder
 from momentcube._study.options import RunOptions
 
 _POLL_SECONDS = 0.2
@@ -56,9 +60,7 @@ class Session:
             while not (job.is_finished or self._stop.requested):
                 self._dispatcher.hand_out(job)
                 for event in self._executor.poll(job.demand(), _POLL_SECONDS):
-                    if isinstance(event, Notice):
-                        display.say(event.text)
-                    self._dispatcher.handle(event, job)
+                    self._handle(event, job, display)
                 display.show(job.standing())
                 if (started := time.monotonic()) > next_save:
                     if not self._dispatcher.is_in_process:
@@ -66,12 +68,25 @@ class Session:
                     self._save(job)
                     gap = 20 * (time.monotonic() - started)
                     next_save = time.monotonic() + min(max(gap, _SAVE_SECONDS[0]), _SAVE_SECONDS[1])
+            if self._stop.requested:
+                for event in self._executor.poll(job.demand(), 0):
+                    self._handle(event, job, display)
             display.show(job.standing(), is_last=True)
         finally:
             display.close()
             self._save(job)
         if self._stop.requested:
-            raise Stopped(self._how_to_resume(), self._stop.signal_number)
+            raise Stopped(f"Stopped. {_how_to_resume(self._claim)}", self._stop.signal_number)
+
+    def _handle(self, event: Event, job: Job, display: ProgressDisplay) -> None:
+        # A scheduler signals all of a job's processes at once, and no cell is to blame for that.
+        if self._stop.requested and not isinstance(event, Solved | HostReady):
+            return
+        if isinstance(event, Notice):
+            display.say(event.text)
+        if isinstance(event, Broken) and any(job.standing().counts.values()):
+            event = Broken(f"{event.reason}\n{_how_to_resume(self._claim)}")
+        self._dispatcher.handle(event, job)
 
     def _save(self, job: Job) -> None:
         job.save()
@@ -79,13 +94,22 @@ class Session:
         if any(job.standing().counts.values()):
             self._scratch.after_first_solves()
 
-    def _how_to_resume(self) -> str:
-        if self._claim.is_temporary:
-            return "Stopped. Give `out` a path to keep the finished work of a stopped run."
-        return (
-            f"Stopped. Finished work is saved in {self._claim.path}; run the same study again "
-            "to resume."
-        )
+
+def _how_to_resume(claim: Claim) -> str:
+    if claim.is_temporary:
+        return "Give `out` a path to keep the finished work of a stopped run."
+    return f"Finished work is saved in {claim.path}; run the same study again to resume."
+
+
+def _danger(folder: Folder) -> str:
+    if (folder.path / RUNNING_FILE).exists():
+        return "The last run did not end cleanly"
+    return "Some solves have crashed before" if count_statuses(folder)[Status.CRASHED] else ""
+
+
+def _remove(file: Path) -> None:
+    with contextlib.suppress(OSError):  # a disk that turned read-only has been reported already
+        file.unlink()
 
 
 @contextlib.contextmanager
@@ -95,15 +119,20 @@ def open_session(
     settings = HostSettings(
         fixed, options.seed, options.warm_start, options.timeout, options.cpus_per_solve
     )
-    running = claim.path / RUN_FOLDER / "running"
+    running = claim.path / RUNNING_FILE
     stop = StopSignal()
     with contextlib.ExitStack() as cleanup:
         cleanup.enter_context(stop.listening())
-        journal = Journal(claim.path / RUN_FOLDER / "optuna.log")
-        executor = make_executor(model, settings, options, stop, ended_badly=running.exists())
+        journal = Journal(claim.path / JOURNAL_FILE)
+        modules = Fingerprint.from_json(folder.attrs["fingerprint"]).modules
+        executor = make_executor(
+            model, settings, options, stop, module_digests=modules, danger=_danger(folder)
+        )
         cleanup.callback(executor.close)
+        last_words = f"Stopped in a solve that would not be interrupted. {_how_to_resume(claim)}"
+        cleanup.enter_context(stop.ending_stuck_solves(last_words))
         replace_file(running, b"", durable=False)
-        cleanup.callback(running.unlink, missing_ok=True)
+        cleanup.callback(_remove, running)
         scratch = ScratchWatch(model, folder)
         cleanup.callback(scratch.review)
         cleanup.callback(journal.save)

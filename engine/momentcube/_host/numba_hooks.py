@@ -1,0 +1,88 @@
+"""Acting when a model imports Numba, and making its cache safe for processes that share it."""
+
+import contextlib
+import hashlib
+import importlib.util
+import sys
+import time
+from collections.abc import Callable, Iterator
+from importlib.machinery import ModuleSpec
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+_SECONDS_UNTIL_UNUSED = 600  # by then, whoever wrote a data file has written its index too
+
+
+class _NumbaFinder:
+    """Finds Numba where Python would, and calls back once it has been imported."""
+
+    def __init__(self, callback: Callable[[], None]) -> None:
+        self._callback = callback
+        self._is_searching = False
+
+    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
+        if name != "numba" or self._is_searching:
+            return None
+        self._is_searching = True
+        try:
+            spec = importlib.util.find_spec(name)
+        finally:
+            self._is_searching = False
+        if spec and spec.loader:
+            execute = spec.loader.exec_module
+
+            def execute_and_call_back(module: ModuleType) -> None:
+                execute(module)
+                self._callback()
+
+            spec.loader.exec_module = execute_and_call_back  # type: ignore[method-assign]
+        return spec
+
+
+@contextlib.contextmanager
+def once_numba_is_imported(callback: Callable[[], None]) -> Iterator[None]:
+    """Importing it ourselves would slow the start of every model that does without it."""
+    if "numba" in sys.modules:
+        callback()
+        yield
+        return
+    finder: Any = _NumbaFinder(callback)
+    sys.meta_path.insert(0, finder)
+    try:
+        yield
+    finally:
+        with contextlib.suppress(ValueError):
+            sys.meta_path.remove(finder)
+
+
+def make_cache_safe() -> None:
+    """Have Numba name its cached machine code by content, and write it before the index.
+
+    Numba writes the index first, pointing at the lowest free number. Until the data follows, or
+    for good after a kill, that file may hold the kernel as it was before an edit. And processes
+    that compile different signatures at once take the same number. Either way the wrong code runs.
+    """
+    from numba.core.caching import IndexDataCacheFile
+
+    needed = ("_dump", "_data_name", "_data_path", "_open_for_write", "_load_index", "_save_index")
+    if all(hasattr(IndexDataCacheFile, name) for name in needed):
+        IndexDataCacheFile.save = _save  # type: ignore[method-assign]
+
+
+def _save(self: Any, key: object, data: object) -> None:
+    content = self._dump(data)
+    name = self._data_name(int.from_bytes(hashlib.sha256(content).digest()[:8]))
+    with contextlib.suppress(OSError):  # a full disk costs the cache, not the solve
+        with self._open_for_write(self._data_path(name)) as file:
+            file.write(content)
+        overloads = self._load_index() | {key: name}
+        self._save_index(overloads)
+        path = Path(self._data_path(name))
+        stem = name.rsplit(".", 2)[0]
+        for other in path.parent.glob("*.nbc"):
+            is_unused = (
+                other.name.rsplit(".", 2)[0] == stem and other.name not in overloads.values()
+            )
+            if is_unused and time.time() - other.stat().st_mtime > _SECONDS_UNTIL_UNUSED:
+                other.unlink()
