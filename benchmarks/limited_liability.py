@@ -8,7 +8,8 @@ import time
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,6 @@ from benchmarks.limited_liability_panel import Panel
 from momentcube.contract import NoEquilibrium, NotConverged, Solution
 from momentcube_models.limited_liability import limited_liability
 from momentcube_models.limited_liability.diagnostics import worst_error
-from momentcube_models.limited_liability.economy import solve_economy
 from momentcube_models.limited_liability.parameters import PARAMETERS, Parameters
 from momentcube_models.limited_liability.solver import Accuracy
 
@@ -28,7 +28,7 @@ SNAKE = [
     for row in range(8)
     for i in range(8)
 ]
-# The model's own stopping rule suits finite differences. The second is enough for a sweep.
+# The model's default `tolerance` suits finite differences. The second is enough for a sweep.
 TOLERANCES = (Accuracy().tolerance, 1e-6)
 
 
@@ -74,14 +74,14 @@ def time_path(path: Sequence[Parameters], tolerance: float) -> tuple[np.ndarray,
 
     The two alternate, so that a busy machine slows both alike. The first point has no warm solve.
     """
-    accuracy = Accuracy(tolerance=tolerance)
-    state = solve_economy(path[0], None, accuracy)[0].state
+    solve = partial(limited_liability, tolerance=tolerance)
+    state = solve(**asdict(path[0])).state
     seconds, iterations, gap = np.zeros(2), np.zeros(2), 0.0
     for params in path[1:]:
         pair: list[Solution] = []
         for i, start in enumerate((None, state)):
             began = time.process_time()
-            pair.append(solve_economy(params, copy.deepcopy(start), accuracy)[0])
+            pair.append(solve(**asdict(params), warm_start=copy.deepcopy(start)))
             seconds[i] += time.process_time() - began
             iterations[i] += pair[i].iterations
         state = pair[1].state

@@ -8,9 +8,14 @@ from .equilibrium import Equilibrium
 from .parameters import Parameters
 
 _DOUBTFUL_MARGIN = 0.05
-_LEAST_SIGNAL_TO_NOISE = 1e4
+_LEAST_SIGNAL_TO_NOISE = 1e3  # ratios of second moments err by a few times its inverse
 _RELATIVE_ACCURACY = 0.005
 _ABSOLUTE_ACCURACY = 1e-4
+
+
+def is_noisy(params: Parameters, equilibrium: Equilibrium, rf_std: float) -> bool:
+    """Whether the stopping rule's error is large beside the variation in rates."""
+    return 0 < rf_std < _LEAST_SIGNAL_TO_NOISE * params.gamma * equilibrium.noise
 
 
 def warn_if_fragile(params: Parameters, equilibrium: Equilibrium, rf_std: float) -> bool:
@@ -20,7 +25,7 @@ def warn_if_fragile(params: Parameters, equilibrium: Equilibrium, rf_std: float)
             "the equilibrium may not be unique: liquidity shocks can fulfil themselves here, and "
             "other equilibria can have quite different moments. Lower gamma or raise alpha"
         )
-    elif 0 < rf_std < _LEAST_SIGNAL_TO_NOISE * params.gamma * equilibrium.noise:
+    elif is_noisy(params, equilibrium, rf_std):
         message = (
             f"the risk-free rate barely moves (rf_std = {rf_std:.2g}), so the correlations and "
             "regression slopes may be inaccurate"

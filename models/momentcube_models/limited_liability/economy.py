@@ -1,11 +1,12 @@
 """From a parameter point to a `Solution`: pick the variant's solver, then price and summarise."""
 
 import warnings
+from dataclasses import replace
 
 from momentcube.contract import NoEquilibrium, NotConverged, Solution
 
 from .arrays import build_arrays
-from .diagnostics import warn_if_fragile, warn_if_grid_matters
+from .diagnostics import is_noisy, warn_if_fragile, warn_if_grid_matters
 from .equilibrium import Equilibrium
 from .full_insurance import full_insurance
 from .moments import compute_moments
@@ -22,9 +23,15 @@ _NEGLIGIBLE_SHORTFALL = 1e-10
 _SECOND_OPINION = Accuracy(refinement=2.5, tolerance=1e-7)
 
 
-def solve_with_warnings(params: Parameters, warm_start: WarmStart | None) -> Solution:
+def solve_with_warnings(
+    params: Parameters, warm_start: WarmStart | None, tolerance: float
+) -> Solution:
     """Solve, and warn of any doubt. Where the grid is untested, compare it with a finer one."""
-    solution, equilibrium = solve_economy(params, warm_start, Accuracy())
+    solution, equilibrium = solve_economy(params, warm_start, Accuracy(tolerance=tolerance))
+    if tolerance > Accuracy.tolerance and is_noisy(params, equilibrium, solution.moments["rf_std"]):
+        spent = solution.iterations
+        solution, equilibrium = solve_economy(params, solution.state, Accuracy())
+        solution = replace(solution, iterations=spent + solution.iterations)
     warned = warn_if_fragile(params, equilibrium, solution.moments["rf_std"])
     used_grid = params.economy != "two_agent" and solution.iterations > 0
     if used_grid and not warned and not is_in_tested_range(params):

@@ -22,6 +22,7 @@ def limited_liability(
     rho: float = 0.89,
     k: int = 4,
     economy: str = "three_state",
+    tolerance: float = 1e-9,
     *,
     warm_start: WarmStart | None = None,
 ) -> Solution:
@@ -33,4 +34,4 @@ def limited_liability(
     """
     k = checked_history_length(k, economy)
     params = Parameters(gamma, beta, alpha, kappa, zeta, rho, k, economy)
-    return solve_with_warnings(params, warm_start)
+    return solve_with_warnings(params, warm_start, tolerance)

@@ -19,6 +19,10 @@ PARAMETERS = {
     "rho": Parameter("ρ", "autocorrelation of a household's income state", "[0, 1)"),
     "k": Parameter("k", "aggregate shocks in a history; changes the answers", "[1, inf)", (3, 6)),
     "economy": Parameter(description="which variant to solve", choices=ECONOMIES),
+    "tolerance": Parameter(
+        description="excess demand at which to stop; 1e-6 suits a sweep, but not a derivative",
+        bounds="[1e-11, 1e-6]",
+    ),
 }
 
 

@@ -10,6 +10,7 @@ from scipy.optimize import least_squares
 from benchmarks.limited_liability import survey
 from momentcube_models.limited_liability import limited_liability
 from momentcube_models.limited_liability.anderson import Secants
+from momentcube_models.limited_liability.diagnostics import worst_error
 from momentcube_models.limited_liability.warm_start import Path
 from tests.models.limited_liability.support import solved
 
@@ -134,3 +135,15 @@ def test_calibration_to_the_papers_data_row():
     assert np.abs(fit.fun).max() < 1e-6
     assert (np.abs(fit.x - [7.710, 0.98834, 0.05477]) < [1e-3, 2e-5, 2e-5]).all()
     assert latest[0].moments["rf_std"] == pytest.approx(0.0490, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [("gamma", 5 * 1.02 ** np.arange(12)), ("alpha", np.linspace(0.26, 0.291, 12))],
+)
+def test_a_sweeps_tolerance_stays_well_within_the_accuracy_target(name, values):
+    state = None
+    for value in values:
+        loose = limited_liability(**{name: value}, tolerance=1e-6, warm_start=state)
+        state = loose.state
+        assert worst_error(loose.moments, limited_liability(**{name: value}).moments)[0] < 0.25
