@@ -41,5 +41,6 @@ class Pace:
         each, target = self.seconds_per_solve, self.block_seconds(opening.hosts)
         if each is None or each > target:  # queueing would hide no latency, and unbalance the end
             return int(opening.is_idle)
-        share = math.ceil(left / (2 * opening.hosts - 1))
+        # Blocks shrink towards the end so that hosts finish together, but not into a flood.
+        share = max(math.ceil(left / (2 * opening.hosts - 1)), int(target / each / 8))
         return max(1, min(int(target / each), 8 * self.solves, share, _LARGEST_BLOCK))

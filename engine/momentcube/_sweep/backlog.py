@@ -11,7 +11,7 @@ from momentcube._store.folder import Folder
 from momentcube._store.variable import ChunkIndex
 from momentcube._sweep.walk import snake, walk_region
 
-_BLOCKS_WORTH_SHARING = 4
+_CELLS_WORTH_SHARING = 8
 _NO_CELLS = np.empty(0, dtype=np.int64)
 
 
@@ -78,13 +78,14 @@ class Backlog:
         busiest = max(self._lanes, key=lambda host: len(self._lanes[host]), default=None)
         lane = _NO_CELLS if busiest is None else self._lanes[busiest]
         # Sharing a chunk before opening the next keeps each save to a few files.
-        if self._chunks and len(lane) < _BLOCKS_WORTH_SHARING * count:
+        if self._chunks and len(lane) < _CELLS_WORTH_SHARING:
             return self._open_chunk()
+        kept = -(-len(lane) // count) // 2 * count  # half of its blocks, whole
         if busiest is not None:
             del self._lanes[busiest]
-            if len(lane) > 1:
-                self._lanes[busiest] = lane[: len(lane) // 2]
-        return lane[len(lane) // 2 :]
+            if kept:
+                self._lanes[busiest] = lane[:kept]
+        return lane[kept:]
 
     def give_back(self, cells: np.ndarray) -> None:
         if len(cells):
