@@ -10,6 +10,7 @@ import xarray as xr
 
 import momentcube as mc
 from momentcube._executors import choice
+from tests.engine.faults.support import watched_environment
 from tests.support import OK, ROOT, assert_same_cube, momentcube, sweep, write
 
 
@@ -97,26 +98,6 @@ def test_auto_stays_in_process_if_the_model_cannot_travel(monkeypatch, capsys):
     assert "Continuing without Ray" in capsys.readouterr().err
 
 
-# Runs in every Python process of the run. It records, and blocks, anything bound for outside.
-SENTRY = """
-import os, sys
-
-def audit(event, arguments):
-    if event in ("socket.connect", "socket.sendto") and isinstance(arguments[1], tuple):
-        host = arguments[1][0]
-    elif event == "socket.getaddrinfo":
-        host = arguments[0]
-    else:
-        return
-    if host not in ("127.0.0.1", "::1", "localhost", None):
-        with open(os.environ["SENTRY_LOG"], "a") as log:
-            print(event, host, sys.argv, file=log)
-        raise OSError("blocked")
-
-sys.addaudithook(audit)
-with open(os.environ["SENTRY_LOG"] + ".seen", "a") as seen:
-    print(sys.orig_argv, file=seen)
-"""
 INSPECTOR = """
 import json, os, subprocess, sys
 import psutil, ray
@@ -146,13 +127,10 @@ def inspect(a=0.0):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads other processes' sockets")
 def test_local_ray_is_on_loopback_behind_a_token_and_contacts_nothing(tmp_path):
-    write(tmp_path / "site" / "sitecustomize.py", SENTRY)
     write(tmp_path / "model.py", INSPECTOR)
     write(tmp_path / "study.toml", 'model = "model.py:inspect"\n[sweep]\na = [1]')
     home, log = tmp_path / "home", tmp_path / "outside"
-    home.mkdir()
-    environment = {k: v for k, v in os.environ.items() if not k.startswith("RAY_")}
-    environment |= {"HOME": str(home), "PYTHONPATH": str(tmp_path / "site"), "SENTRY_LOG": str(log)}
+    environment = watched_environment(tmp_path)
     momentcube("run", "study.toml", "--executor", "ray", cwd=tmp_path, env=environment)
 
     assert not log.exists(), log.read_text()
@@ -168,3 +146,17 @@ def test_local_ray_is_on_loopback_behind_a_token_and_contacts_nothing(tmp_path):
         [psutil.Process(p) for p in found["pids"] if psutil.pid_exists(p)], 5
     )
     assert all(process.status() == psutil.STATUS_ZOMBIE for process in alive)
+
+
+def test_auto_starts_no_further_long_solve_in_process_while_ray_starts(monkeypatch):
+    import time
+
+    monkeypatch.setattr(choice, "RAY_START_SECONDS", 0.1)
+    driver = os.getpid()
+
+    def model(a=0.0):
+        time.sleep(0.3 if os.getpid() == driver else 0)
+        return {"in_driver": os.getpid() == driver}
+
+    # It takes two solves to learn the pace.
+    assert sweep(model, {"a": range(9)}, executor="auto", workers=2).in_driver.sum() == 2
