@@ -35,7 +35,7 @@ def find_footprint(model: LoadedModel) -> Footprint:
         path = source.folder / source.location
         if path not in start.values():
             start[path.stem] = path
-    sources = scan_sources(start)
+    sources = scan_sources(start, also=memory.imports if home == "__main__" else ())
     if source and source.kind == "installed":
         folder = None
     elif source and source.kind == "file":

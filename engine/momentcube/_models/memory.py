@@ -4,17 +4,22 @@ Source files do not describe a notebook's function, a closure, or a module whose
 set after it was imported.
 """
 
+import contextlib
+import dis
 import functools
 import hashlib
 import inspect
 import os
 import pickle
 import sys
+from collections import ChainMap, deque
 from collections.abc import Iterator, Mapping
 from dataclasses import is_dataclass
+from datetime import date, timedelta
 from enum import Enum
+from numbers import Number
 from pathlib import Path
-from types import CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
+from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -23,6 +28,7 @@ from momentcube._models.sources import is_users_file
 from momentcube.contract import Model
 
 _DATA_LIBRARIES = ("pandas", "xarray", "scipy")
+_SHOWN_BY_REPR = (Number, bytes, range, slice, Enum, date, timedelta)
 _DEEPEST = 40
 
 
@@ -37,6 +43,15 @@ def _code_objects(code: CodeType) -> Iterator[CodeType]:
             yield from _code_objects(constant)
 
 
+def _imports(code: CodeType) -> Iterator[str]:
+    module = ""
+    for instruction in dis.get_instructions(code):
+        if instruction.opname == "IMPORT_NAME":
+            yield (module := instruction.argval)
+        elif instruction.opname == "IMPORT_FROM":
+            yield f"{module}.{instruction.argval}"
+
+
 class MemoryScan:
     """Digests of all that is reachable from an object through the user's own code."""
 
@@ -44,6 +59,7 @@ class MemoryScan:
         self.code: dict[str, str] = {}
         self.values: dict[str, str] = {}
         self.modules: dict[str, Path] = {}  # those with a file, other than __main__
+        self.imports: set[str] = set()  # made inside functions, so perhaps not yet
         self.strings: set[str] = set()
         self._visited: dict[int, object] = {}
         self._open: set[int] = set()
@@ -59,7 +75,7 @@ class MemoryScan:
             self.strings.add(str(value))
             # A project that moves to another folder is the same project.
             return Path(value).name if os.path.isabs(value) else str(value)  # noqa: PTH117
-        if value is None or isinstance(value, int | float | complex | bytes | range | Enum):
+        if value is None or isinstance(value, _SHOWN_BY_REPR):
             return repr(value)
         if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
             return value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).hexdigest()
@@ -77,11 +93,11 @@ class MemoryScan:
 
         if isinstance(value, np.ndarray):
             return each(value.tolist())
-        if isinstance(value, list | tuple):
+        if isinstance(value, list | tuple | deque):
             return each(*value)
         if isinstance(value, set | frozenset):
             return sorted(map(_hash, each(*value)))
-        if isinstance(value, dict):
+        if isinstance(value, dict | MappingProxyType | ChainMap):
             return each(*value.keys(), *value.values())
         if isinstance(value, ModuleType):
             if self._is_users(value.__name__, getattr(value, "__file__", None) or ""):
@@ -115,6 +131,11 @@ class MemoryScan:
                 self._record(self._unused(f"{key}.{name}"), attribute, attributes)
         elif type(value).__module__.partition(".")[0] in _DATA_LIBRARIES:
             return _describe_data(value)
+        elif hasattr(type(value), "__array__"):  # JAX, PyTorch and the like
+            with contextlib.suppress(Exception):
+                return each(np.asarray(value))
+        elif callable(value):  # np.log is not np.exp
+            return type(value).__qualname__, str(getattr(value, "__name__", ""))
         return type(value).__qualname__
 
     def _describe_function(self, key: str, function: FunctionType) -> object:
@@ -139,6 +160,8 @@ class MemoryScan:
             )
             for code in codes
         ]
+        for code in codes:
+            self.imports.update(_imports(code))
         self.code[key] = _hash(self.code.get(key), instructions)
         defaults = (function.__defaults__, function.__kwdefaults__)
         self._record(self._unused(f"{key}'s defaults"), defaults, names)

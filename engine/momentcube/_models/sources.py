@@ -36,11 +36,19 @@ def is_users_file(path: Path) -> bool:
     )
 
 
-def scan_sources(start: Mapping[str, Path], beside: Path | None = None) -> Sources:
-    """The `start` modules, and all that they import from the user's files or their own package."""
+def scan_sources(
+    start: Mapping[str, Path], beside: Path | None = None, also: Collection[str] = ()
+) -> Sources:
+    """The `start` modules, and all that they import from the user's files or their own package.
+
+    `also` names further imports to follow.
+    """
     packages = {name.partition(".")[0] for name in start} | {_BUILT_IN_MODELS}
     found = Sources()
-    queue = list(start.items())
+    queue = [
+        *(file for name in also for file in _module_files(name, packages, beside)),
+        *start.items(),
+    ]
     while queue:
         name, path = queue.pop()
         if name in found.files:

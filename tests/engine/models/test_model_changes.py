@@ -63,13 +63,15 @@ def test_two_projects_with_the_same_file_names_stay_apart(tmp_path):
 
 NOTEBOOK = """
 import numpy as np
-from dataclasses import dataclass
+from fractions import Fraction
 from numba import njit
 
 DELTA = 0.1
 CONFIG = {"tax": 0.2}
 NODES = np.arange(3.0)
 CACHE = {}
+UTILITY = np.log
+SHARE = Fraction(1, 3)
 
 class Firm:
     markup = 1.5
@@ -84,7 +86,7 @@ def kernel(a):
     return a * 2
 
 def economy(a=0.0):
-    CACHE[a] = True
+    CACHE[a] = UTILITY(2.0) * SHARE
     return {"x": kernel.py_func(a) + DELTA + CONFIG["tax"] + NODES.sum() + FIRM.price()}
 """
 
@@ -95,6 +97,8 @@ def economy(a=0.0):
         ("DELTA = 0.2", "the value of DELTA"),
         ("CONFIG['tax'] = 0.3", "the value of CONFIG"),
         ("NODES[1] = 5", "the value of NODES"),
+        ("UTILITY = np.sqrt", "the value of UTILITY"),
+        ("SHARE = Fraction(1, 4)", "the value of SHARE"),
         ("FIRM.cost = 2.0", "the value of FIRM.cost"),
         ("Firm.markup = 2.0", "the value of Firm.markup"),
         ("@njit\ndef kernel(a):\n    return a * 3", "the source of kernel"),
@@ -110,6 +114,17 @@ def test_a_change_in_a_notebook_is_noticed_but_a_cache_is_not(store, cell, named
     exec(cell, notebook)
     with pytest.raises(mc.MomentcubeError, match=named):
         sweep(notebook["economy"], {"a": [1, 2, 3]}, out=store)
+
+
+def test_a_file_that_a_notebooks_function_imports_is_part_of_it(tmp_path, store, monkeypatch):
+    write(tmp_path / "late_helpers.py", "SCALE = 2")
+    monkeypatch.syspath_prepend(tmp_path)
+    notebook = {"__name__": "__main__"}
+    exec("def f(a):\n    from late_helpers import SCALE\n    return {'x': SCALE * a}", notebook)
+    sweep(notebook["f"], {"a": [1]}, out=store)
+    write(tmp_path / "late_helpers.py", "SCALE = 3")
+    with pytest.raises(mc.MomentcubeError, match=r"the source of late_helpers\.py"):
+        sweep(notebook["f"], {"a": [1, 2]}, out=store)
 
 
 def scaled(scale):
