@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import momentcube as mc
+from momentcube._query import stored
 from momentcube._query.answer import answer
 from momentcube._query.stored import StoredCube
 from momentcube._store import reader, variable
@@ -86,6 +87,18 @@ def test_a_grid_that_grows_under_a_query_is_noticed(store):
     sweep(encoded, {"a": [1, 2, 3]}, out=store)
     with pytest.raises(mc.MomentcubeError, match="replaced"):
         answer(cube, {"a": 2})
+
+
+def test_a_grid_that_grows_just_after_its_labels_were_read_is_noticed(store, monkeypatch):
+    def open_then_grow(path):
+        dataset = reader.open_store(path)
+        sweep(encoded, {"a": [1, 2, 3]}, out=store)
+        return dataset
+
+    sweep(encoded, {"a": [2, 3]}, out=store)
+    monkeypatch.setattr(stored, "open_store", open_then_grow)
+    with pytest.raises(mc.MomentcubeError, match="replaced"):
+        mc.query(store, {"a": 2})
 
 
 def test_a_query_loads_no_model_and_no_solver(path):
