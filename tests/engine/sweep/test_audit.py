@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import momentcube as mc
-from momentcube._sweep.audit import Plan
+from momentcube._sweep.audit_job import Plan
 from momentcube._sweep.audit_sample import spread_order
 from tests.support import OK, momentcube, sweep, write
 
