@@ -16,12 +16,12 @@ if TYPE_CHECKING:
 
 
 class Bootstrap(StrEnum):
-    block = "block"
-    iid = "iid"
-    cluster = "cluster"
+    BLOCK = "block"
+    IID = "iid"
+    CLUSTER = "cluster"
 
 
-def _option(panel: str, text: str, *names: str, **settings: Any) -> Any:
+def _in_panel(panel: str, text: str, *names: str, **settings: Any) -> Any:
     return typer.Option(*names, help=text, rich_help_panel=panel, **settings)
 
 
@@ -29,14 +29,14 @@ def moments(
     data: Annotated[Path, typer.Argument(help="A CSV, TSV, xlsx or Stata file of series.")],
     series: Annotated[
         list[str] | None,
-        _option("Moments", "Columns to describe. Default: all of numbers.", metavar="A,B"),
+        _in_panel("Moments", "Columns to describe. Default: all of numbers.", metavar="A,B"),
     ] = None,
     stats: Annotated[
-        str | None, _option("Moments", "Some of mean,sd,autocorr. Default: all.", metavar="A,B")
+        str | None, _in_panel("Moments", "Some of mean,sd,autocorr. Default: all.", metavar="A,B")
     ] = None,
     moment: Annotated[
         list[str] | None,
-        _option(
+        _in_panel(
             "Moments",
             "One moment under the model's name for it, as in equity_premium=mean:Mkt-RF. "
             "Repeat for more.",
@@ -44,11 +44,11 @@ def moments(
         ),
     ] = None,
     percent: Annotated[
-        bool, _option("Moments", "The series are in percent: divide by 100.", "--percent")
+        bool, _in_panel("Moments", "The series are in percent: divide by 100.", "--percent")
     ] = False,
     annualize: Annotated[
         bool,
-        _option(
+        _in_panel(
             "Moments",
             "Multiply means by the periods in a year, and sds by its square root.",
             "--annualize",
@@ -56,41 +56,43 @@ def moments(
         ),
     ] = False,
     per_year: Annotated[
-        float | None, _option("Moments", "Annualize with this many periods in a year.")
+        float | None, _in_panel("Moments", "Annualize with this many periods in a year.")
     ] = None,
     start: Annotated[
-        str | None, _option("Sample", "First date, as 1963 or 1963-07.", "--from", metavar="DATE")
+        str | None, _in_panel("Sample", "First date, as 1963 or 1963-07.", "--from", metavar="DATE")
     ] = None,
     end: Annotated[
-        str | None, _option("Sample", "Last date, included.", "--to", metavar="DATE")
+        str | None, _in_panel("Sample", "Last date, included.", "--to", metavar="DATE")
     ] = None,
     date: Annotated[
-        str | None, _option("Sample", "The column of dates, or none.", metavar="COLUMN")
+        str | None, _in_panel("Sample", "The column of dates, or none.", metavar="COLUMN")
     ] = None,
     missing: Annotated[
         list[str] | None,
-        _option("Sample", "A number that stands for a missing value, or none.", metavar="CODE"),
+        _in_panel("Sample", "A number that stands for a missing value, or none.", metavar="CODE"),
     ] = None,
     skip_gaps: Annotated[
-        bool, _option("Sample", "Allow missing rows inside the series.", "--skip-gaps")
+        bool, _in_panel("Sample", "Allow missing rows inside the series.", "--skip-gaps")
     ] = False,
-    table: Annotated[int, _option("Sample", "Which table or sheet, if there are several.")] = 1,
+    table: Annotated[int, _in_panel("Sample", "Which table or sheet, if there are several.")] = 1,
     bootstrap: Annotated[
-        Bootstrap | None, _option("Bootstrap", "Default: block, or cluster with --cluster.")
+        Bootstrap | None, _in_panel("Bootstrap", "Default: block, or cluster with --cluster.")
     ] = None,
     block_length: Annotated[
-        int | None, _option("Bootstrap", "Rows in a block. Default: from the data.", min=1)
+        int | None, _in_panel("Bootstrap", "Rows in a block. Default: from the data.", min=1)
     ] = None,
     cluster: Annotated[
-        str | None, _option("Bootstrap", "Draw this column's groups whole.", metavar="COLUMN")
+        str | None, _in_panel("Bootstrap", "Draw this column's groups whole.", metavar="COLUMN")
     ] = None,
-    draws: Annotated[int, _option("Bootstrap", "Number of bootstrap samples.")] = 2000,
-    seed: Annotated[int, _option("Bootstrap", "One seed gives one answer.")] = 0,
-    targets: Annotated[Path, _option("Files", "Where to write the targets.")] = Path("targets.csv"),
+    draws: Annotated[int, _in_panel("Bootstrap", "Number of bootstrap samples.")] = 2000,
+    seed: Annotated[int, _in_panel("Bootstrap", "One seed gives one answer.")] = 0,
+    targets: Annotated[Path, _in_panel("Files", "Where to write the targets.")] = Path(
+        "targets.csv"
+    ),
     covariance: Annotated[
-        Path | None, _option("Files", "Default: covariance.csv, beside the targets.")
+        Path | None, _in_panel("Files", "Default: covariance.csv, beside the targets.")
     ] = None,
-    force: Annotated[bool, _option("Files", "Replace existing files.", "--force")] = False,
+    force: Annotated[bool, _in_panel("Files", "Replace existing files.", "--force")] = False,
 ) -> None:
     """Estimate moments of data series, and write the targets and covariance for a study."""
     from momentcube._data import series as statistics
@@ -110,13 +112,13 @@ def moments(
     date_column = find_date_column(source, date)
     cluster = source.require(cluster) if cluster else None
     wanted = _wanted(source, named, series, stats, date_column, cluster)
-    in_time_order = scheme is Bootstrap.block or any(w.statistic == "autocorr" for w in wanted)
+    in_time_order = scheme is Bootstrap.BLOCK or any(w.statistic == "autocorr" for w in wanted)
     selection = Selection(
         date_column, start, end, percent, _codes(missing), skip_gaps, in_time_order
     )
     sample = select_sample(source, list(dict.fromkeys(w.series for w in wanted)), selection)
     per_year = per_year or (statistics.periods_per_year(sample) if annualize else None)
-    if scheme is Bootstrap.block:
+    if scheme is Bootstrap.BLOCK:
         block_length = block_length or statistics.block_length_for(sample)
     result = statistics.series_moments(
         sample,
@@ -149,12 +151,12 @@ def _protect_data(data: Path, *outputs: Path) -> None:
 
 
 def _scheme(chosen: Bootstrap | None, cluster: str | None, block_length: int | None) -> Bootstrap:
-    scheme = chosen or (Bootstrap.cluster if cluster else Bootstrap.block)
-    if scheme is Bootstrap.cluster and not cluster:
+    scheme = chosen or (Bootstrap.CLUSTER if cluster else Bootstrap.BLOCK)
+    if scheme is Bootstrap.CLUSTER and not cluster:
         raise InputError("--bootstrap cluster: name the column of clusters with --cluster.")
-    if cluster and scheme is not Bootstrap.cluster:
+    if cluster and scheme is not Bootstrap.CLUSTER:
         raise InputError(f"--cluster has no part in the {scheme} bootstrap. Drop one of them.")
-    if block_length and scheme is not Bootstrap.block:
+    if block_length and scheme is not Bootstrap.BLOCK:
         raise InputError(f"--block-length has no part in the {scheme} bootstrap. Drop one of them.")
     return scheme
 

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from momentcube._cli.query import _assignments, _option
+from momentcube._cli.text import option, parse_selections
 from momentcube._errors import InputError
 
 _INCHES = (1.5, 30)
@@ -33,22 +33,25 @@ def plot(
         ),
     ] = None,
     moments: Annotated[
-        list[str] | None, _option("Moments or arrays, a panel each. Default: four.", "A,B")
+        list[str] | None, option("Moments or arrays, a panel each. Default: four.", metavar="A,B")
     ] = None,
-    x: Annotated[str | None, _option("What runs across.", "NAME", "--x")] = None,
-    y: Annotated[str | None, _option("What runs up a heatmap.", "NAME", "--y")] = None,
-    by: Annotated[str | None, _option("Draw a line for each value of this.", "NAME")] = None,
-    kind: Annotated[Kind | None, _option("Default: what suits the store.")] = None,
+    x: Annotated[str | None, option("What runs across.", "--x", metavar="NAME")] = None,
+    y: Annotated[str | None, option("What runs up a heatmap.", "--y", metavar="NAME")] = None,
+    by: Annotated[str | None, option("Draw a line for each value of this.", metavar="NAME")] = None,
+    kind: Annotated[Kind | None, option("Default: what suits the store.")] = None,
     log: Annotated[
         list[str] | None,
-        _option("What to put on a log scale, or none. Default: grids that are spaced so.", "A,B"),
+        option(
+            "What to put on a log scale, or none. Default: grids that are spaced so.", metavar="A,B"
+        ),
     ] = None,
-    size: Annotated[str | None, _option("In inches, such as 6.5x4.", "WxH")] = None,
+    size: Annotated[str | None, option("In inches, such as 6.5x4.", metavar="WxH")] = None,
     out: Annotated[
-        Path | None, _option("A .png, .pdf or .svg file. Default: a PNG beside the store.", "FILE")
+        Path | None,
+        option("A .png, .pdf or .svg file. Default: a PNG beside the store.", metavar="FILE"),
     ] = None,
     force: Annotated[
-        bool, _option("Replace a file that momentcube did not make.", None, "--force")
+        bool, option("Replace a file that momentcube did not make.", "--force")
     ] = False,
 ) -> None:
     """Draw a store as a picture for a paper. Needs no model, and solves nothing."""
@@ -64,7 +67,7 @@ def plot(
     require_free(out, store, None if force else MAKER.encode(), "To replace it, add --force.")
     wish = Wish(
         kind=kind and kind.value,
-        at=_assignments(at or []),
+        at=parse_selections(at or []),
         moments=moments or (),
         x=x,
         y=y,

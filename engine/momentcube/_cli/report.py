@@ -6,16 +6,16 @@ from typing import Annotated
 
 import typer
 
-from momentcube._cli.query import _option
+from momentcube._cli.text import option
 
 
 def report(
     store: Annotated[Path, typer.Argument(help="A store.")],
     out: Annotated[
-        Path | None, _option("Default: beside the store, under its name with .html.", "FILE")
+        Path | None, option("Default: beside the store, under its name with .html.", metavar="FILE")
     ] = None,
     force: Annotated[
-        bool, _option("Replace a file that is not a momentcube report.", None, "--force")
+        bool, option("Replace a file that is not a momentcube report.", "--force")
     ] = False,
 ) -> None:
     """Write one web page on which to explore a store. It needs no network and no model."""

@@ -1,13 +1,36 @@
-"""Reading NAME=VALUE arguments, and laying out plain tables."""
+"""What the commands share: options, NAME=VALUE arguments and plain tables."""
 
 import textwrap
 import tomllib
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
+import typer
+
 from momentcube._errors import InputError
 
 WIDTH = 100
+
+
+def option(text: str, *names: str, metavar: str | None = None) -> Any:
+    """An option whose help states its default in words, if it has one."""
+    return typer.Option(*names, help=text, metavar=metavar, show_default=False)
+
+
+def parse_selections(arguments: list[str]) -> dict[str, str]:
+    """Values stay as typed: only the cube knows whether `1,2` is a list or a label."""
+    values: dict[str, str] = {}
+    for argument in arguments:
+        name, _, text = argument.partition("=")
+        if not name or not text or name[-1] in "<>!":
+            raise InputError(
+                f"'{argument}': write NAME=VALUE with no spaces, as in gamma=2.5 or gamma=2:3. "
+                "A condition goes after --where."
+            )
+        if name in values:
+            raise InputError(f"'{name}' is given twice. List its values, as in {name}=1,2.")
+        values[name] = text
+    return values
 
 
 def parse_assignments(arguments: Iterable[str]) -> dict[str, Any]:

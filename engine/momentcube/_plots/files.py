@@ -3,7 +3,8 @@
 import contextlib
 from pathlib import Path
 
-from momentcube._errors import InputError, RunError
+from momentcube._errors import InputError
+from momentcube._formats.files import replacing
 
 MAKER = "momentcube plot"
 _END_BYTES = 2**16  # a file names its maker near its start or, in a PDF, near its end
@@ -34,11 +35,5 @@ def _bears(path: Path, mark: bytes) -> bool:
 
 
 def write_whole(out: Path, content: bytes) -> None:
-    partial = out.with_name(f".{out.name}.partial")
-    try:
+    with replacing(out) as partial:
         partial.write_bytes(content)
-        partial.replace(out)
-    except OSError as error:
-        with contextlib.suppress(OSError):
-            partial.unlink()
-        raise RunError(f"Cannot write {out}: {error.strerror or error}.") from None
