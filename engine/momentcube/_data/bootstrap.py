@@ -18,7 +18,7 @@ from momentcube._tables.reader import read_table
 
 MomentFunction = Callable[[Any], Mapping[str, float] | pd.Series]
 
-FEWEST_DRAWS = 50
+_FEWEST_DRAWS = 50
 _FEW_UNITS = 10
 _TOLERATED_FAILURES = 0.01
 
@@ -44,7 +44,7 @@ def data_moments(
     data = _as_data(frame)
     if not callable(function):
         raise InputError(f"function: {function!r} is not a function from the data to its moments.")
-    _require_whole("draws", draws, FEWEST_DRAWS)
+    _require_whole("draws", draws, _FEWEST_DRAWS)
     _require_whole("seed", seed, 0)
     generator = np.random.default_rng(seed)
     if cluster is None:

@@ -12,7 +12,7 @@ from momentcube._plots.scales import distinct
 from momentcube._plots.wish import Wish
 from momentcube._query.cells import Cells
 from momentcube._query.cube import Cube
-from momentcube._query.selection import Pick, Selection, select
+from momentcube._query.selection import Pick, Selection, require_on_grid, select
 from momentcube._status import RESERVED_NAMES, Status
 
 _MOST_LINES_UNASKED = 12
@@ -88,13 +88,7 @@ class View:
         for dim, pick in selection.items():
             if not len(pick):
                 raise InputError("Nothing has been solved yet, so there is nothing to draw.")
-            if pick.stencil:
-                first = np.flatnonzero(pick.stencil.is_between)[0]
-                _, low, high, _ = pick.stencil.labels[:, first]
-                raise InputError(
-                    f"{dim}={pick.stencil.points[first]} is not on the grid, and a picture shows "
-                    f"only solved cells. Choose {low} or {high}."
-                )
+            require_on_grid(dim, pick, "a picture shows only solved cells")
         return {dim: pick.indices for dim, pick in selection.items()}
 
     def _named(self, option: str, typed: str | None) -> str | None:

@@ -1,6 +1,5 @@
 """What a picture calls a store's parameters, moments and values."""
 
-import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -29,7 +28,7 @@ def short_text(value: Any) -> str:
 
 def symbol(cube: Cube, name: str) -> str:
     """The model's symbol, unless there is none or another parameter has it too."""
-    symbols = json.loads(cube.dataset.attrs.get("symbols", "{}"))
+    symbols = cube.symbols
     shown = [symbols.get(other, other) for other in {*cube.parameters, *cube.fixed}]
     return for_terminal(symbols[name] if shown.count(symbols.get(name)) == 1 else name)
 

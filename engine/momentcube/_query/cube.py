@@ -79,7 +79,7 @@ class Cube:
         self.results = [name for name in self.scalars if name not in RESERVED_NAMES]
         self.moments = [name for name in self.results if self.variables[name].dtype.kind == "f"]
         self.fixed: dict[str, Any] = self._listed("fixed")
-        self._symbols: dict[str, str] = self._listed("symbols")
+        self.symbols: dict[str, str] = self._listed("symbols")
         self._labels: dict[str, np.ndarray] = {}
 
     def _is_grid(self, dim: str) -> bool:
@@ -101,7 +101,7 @@ class Cube:
 
     def find(self, typed: object, names: list[str]) -> str | None:
         """Which of `names` is meant. Letter case may differ for outputs, but Γ is not γ."""
-        found = match_name(str(typed), {name: self._symbols.get(name, "") for name in names})
+        found = match_name(str(typed), {name: self.symbols.get(name, "") for name in names})
         alike = [n for n in names if n in self.outputs and n.casefold() == str(typed).casefold()]
         return found or (alike[0] if len(alike) == 1 else None)
 

@@ -21,7 +21,7 @@ from momentcube._query.cells import Cells
 from momentcube._query.cube import Cube, count_by_status, describe_gaps, has_values
 from momentcube._query.elasticity import REACH, elasticity
 from momentcube._query.result import check_size, finish, grid_coordinates
-from momentcube._query.selection import Pick, Selection, select, shape_of
+from momentcube._query.selection import Pick, Selection, require_on_grid, select, shape_of
 from momentcube._words import plural
 
 MAIN_EFFECT_PREFIX = "main_effect_"
@@ -41,13 +41,7 @@ def grid_effects(cube: Cube, at: Mapping[str, Any] | None, moments: Any, kind: s
         raise InputError(f"effects: the result needs the name '{taken.pop()}'. Rename yours.")
     selection = select(cube, at)
     for dim, pick in selection.items():
-        if pick.stencil:
-            first = np.flatnonzero(pick.stencil.is_between)[0]
-            _, low, high, _ = pick.stencil.labels[:, first]
-            raise InputError(
-                f"{dim}={pick.stencil.points[first]} is not on the grid, and effects use only "
-                f"solved cells. Choose {low} or {high}."
-            )
+        require_on_grid(dim, pick, "effects use only solved cells")
     names = _moment_names(cube, moments)
     notes: list[str] = []
     result = kinds[kind](cube, selection, names, notes)
@@ -181,7 +175,7 @@ def _complete_moments(
     is_gap = ~has_values(cells.status)
     if is_gap.any():
         remedy = "Finish the run, or sweep where the model solves."
-        if part := solved_part(cube, selection, is_gap):
+        if part := _solved_part(cube, selection, is_gap):
             typed = " ".join(f"{dim}={text}" for dim, text in part.items())
             remedy = f"Select a part that is all solved, such as {typed}"
         raise InputError(
@@ -197,7 +191,7 @@ def _complete_moments(
             yield row, values
 
 
-def solved_part(cube: Cube, selection: Selection, is_gap: np.ndarray) -> dict[str, str]:
+def _solved_part(cube: Cube, selection: Selection, is_gap: np.ndarray) -> dict[str, str]:
     """Changes to `at` that leave no gap, found by dropping the label with most gaps, repeatedly."""
     kept = {dim: pick.indices for dim, pick in selection.items()}
     while is_gap.any():

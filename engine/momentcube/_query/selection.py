@@ -46,6 +46,16 @@ def picked_labels(cube: Cube, selection: Selection, parameter: str) -> np.ndarra
     return cube.labels(parameter)[pick.indices] if pick.stencil is None else pick.stencil.points
 
 
+def require_on_grid(dim: str, pick: Pick, reason: str) -> None:
+    if pick.stencil:
+        first = np.flatnonzero(pick.stencil.is_between)[0]
+        _, low, high, _ = pick.stencil.labels[:, first]
+        raise InputError(
+            f"{dim}={pick.stencil.points[first]} is not on the grid, and {reason}. "
+            f"Choose {low} or {high}."
+        )
+
+
 def select(cube: Cube, at: Mapping[str, Any] | None) -> Selection:
     selection = {dim: Pick(np.arange(size)) for dim, size in cube.sizes.items()}
     if cube.dataset.attrs.get("kind") == "calibration" and cube.dims == ("evaluation",):

@@ -12,7 +12,7 @@ import numpy as np
 from momentcube._sensitivity.method import Estimate, constant_note
 from momentcube._study.sensitivity import SensitivityStudy, domain
 
-ASSUMED_PRECISION = 1e-8
+_ASSUMED_PRECISION = 1e-8
 _LEAST_PRECISION = 1e-15
 _POINTS = 5
 _FOURTH_DIFFERENCE = np.array([1.0, -4.0, 6.0, -4.0, 1.0])
@@ -60,7 +60,9 @@ class Local:
 
     def __init__(self, study: SensitivityStudy) -> None:
         declared = study.model.precision
-        self._precision = ASSUMED_PRECISION if declared is None else max(declared, _LEAST_PRECISION)
+        self._precision = (
+            _ASSUMED_PRECISION if declared is None else max(declared, _LEAST_PRECISION)
+        )
         self._declared = declared
         self._names = list(study.ranges)
         self._at = np.array([study.at[name] for name in self._names])
