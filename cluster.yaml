@@ -47,7 +47,7 @@ file_mounts:
   ~/momentcube/engine: ./engine
   ~/momentcube/models: ./models
   ~/momentcube/sweeps: ./sweeps
-rsync_exclude: ["__pycache__", "*.zarr", ".*.zarr.*", "*.html"]
+rsync_exclude: ["__pycache__", "*.zarr", ".*.zarr.*", "quickstart.html"]
 
 # Ray insists on the same Ray and Python, to the patch, on every node, and workers may be set up
 # days after the head. List your model's own packages after the checkout.

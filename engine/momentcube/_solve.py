@@ -6,6 +6,7 @@ from typing import Any
 from momentcube._errors import Origin
 from momentcube._host.outputs import as_number, as_solution, build_array
 from momentcube._models.loaded import LoadedModel
+from momentcube._models.numba_hooks import make_cache_safe, once_numba_is_imported
 from momentcube._study.parameters import fixed_values
 from momentcube.contract import Solution
 
@@ -43,7 +44,8 @@ def solve_point(model: LoadedModel, params: Any, seed: int = 0) -> Solution:
         arguments["seed"] = seed
     if model.takes_warm_start:
         arguments["warm_start"] = None
-    solution = as_solution(model.function(**arguments))
+    with once_numba_is_imported(make_cache_safe):
+        solution = as_solution(model.function(**arguments))
     moments = {name: as_number(name, value) for name, value in solution.moments.items()}
     arrays = _LabelledArrays(solution.arrays or {})
     return Solution(moments, arrays, solution.state, solution.iterations)

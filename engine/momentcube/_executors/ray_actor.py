@@ -11,10 +11,10 @@ from typing import Any
 import ray
 
 from momentcube._executors.ray_launch import PoolRequest
-from momentcube._host.numba_hooks import make_cache_safe, once_numba_is_imported
 from momentcube._host.solver_host import SolverHost
 from momentcube._host.threads import THREAD_VARIABLES
 from momentcube._host.watchdog import Watchdog
+from momentcube._models.numba_hooks import make_cache_safe, once_numba_is_imported
 from momentcube._models.shipping import unpack
 
 

@@ -10,7 +10,6 @@ import numpy as np
 from momentcube._block import Block, BlockResult, HostSettings
 from momentcube._host.compiling import CompileClock
 from momentcube._host.failures import clip
-from momentcube._host.numba_hooks import make_cache_safe, once_numba_is_imported
 from momentcube._host.outputs import as_solution, build_array
 from momentcube._host.recorder import Recorder
 from momentcube._host.states import StateCache
@@ -18,6 +17,7 @@ from momentcube._host.threads import limited_threads
 from momentcube._host.watchdog import Watchdog
 from momentcube._interrupts import StopSignal
 from momentcube._models.loaded import LoadedModel
+from momentcube._models.numba_hooks import make_cache_safe, once_numba_is_imported
 
 _NOT_ABOUT_THE_SOLVE = (
     DeprecationWarning,
@@ -77,6 +77,8 @@ class SolverHost:
                 with watching, self._stop.interruptible():
                     self._solve_points(block, recorder, caught)
             except KeyboardInterrupt:
+                if self._watchdog:  # in a worker nobody would hear of it, and the run would hang
+                    raise RuntimeError("a solve was interrupted") from None
                 self._stop.requested = True
         return recorder.result()
 

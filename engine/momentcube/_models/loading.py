@@ -12,6 +12,7 @@ from typing import Any
 
 from momentcube._errors import InputError, Origin, suggest
 from momentcube._models.loaded import LoadedModel, Source, describe
+from momentcube._models.numba_hooks import make_cache_safe, once_numba_is_imported
 from momentcube._models.sources import is_users_file, scan_sources
 
 _FORMS = "Name your own model as 'file.py:function' or 'package.module:function'."
@@ -62,6 +63,11 @@ def _locate(name: str, folder: Path) -> Source:
 
 
 def load_source(source: Source, name: str) -> LoadedModel:
+    with once_numba_is_imported(make_cache_safe):  # a kernel with a signature compiles on import
+        return _load(source, name)
+
+
+def _load(source: Source, name: str) -> LoadedModel:
     try:
         if source.kind == "installed":
             return describe(installed_models()[source.location].load(), name, source)

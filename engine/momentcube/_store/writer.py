@@ -1,6 +1,7 @@
 """Saving solved cells: values first, and only then the status that vouches for them."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from momentcube._store.outputs import Outputs
 from momentcube._store.variable import ChunkIndex, Variable
 
 _MOST_UNSAVED_BYTES = 64 * 2**20
+_WRITING_THREADS = 4  # most of a save is waiting for the disk
 
 
 @dataclass(frozen=True)
@@ -71,13 +73,16 @@ class CellWriter:
         where = np.unravel_index(np.concatenate(cells), status.shape)
         pieces = list(_pieces(status, where))
         self._reopen_failures(status, pieces)
-        written = []
-        for name, values in self._columns(results, extras):
+
+        def write_column(column: tuple[str, np.ndarray]) -> None:
+            name, values = column
             variable = self.folder.variables[name]
             is_array = name in self.outputs.layouts
             self._write(variable, list(_pieces(variable, where)) if is_array else pieces, values)
-            written.append(name)
-        self.folder.sync(written)
+            self.folder.sync([name])
+
+        with ThreadPoolExecutor(_WRITING_THREADS) as pool:
+            list(pool.map(write_column, self._columns(results, extras)))
         self._commit()
         if asked := self.folder.listed("arrays_asked"):
             counts = np.full(len(where[0]), len(asked))

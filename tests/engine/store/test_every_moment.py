@@ -16,6 +16,12 @@ from tests.support import OK, assert_same_cube, sweep
 SMALL, LARGE = {"a": [1, 3]}, {"a": [1, 2, 3]}
 
 
+@pytest.fixture(autouse=True)
+def one_write_at_a_time(monkeypatch):
+    """A folder cannot be copied while other threads rename files in it."""
+    monkeypatch.setattr("momentcube._store.writer._WRITING_THREADS", 1)
+
+
 def model(a=0.0):
     return mc.Solution({"x": 10 * a}, {"curve": mc.Array(np.array([a, -a]), {"age": [20, 40]})})
 
