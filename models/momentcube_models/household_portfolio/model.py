@@ -1,18 +1,14 @@
-"""The model as the engine sees it."""
+"""The model function."""
 
 from numpy.typing import ArrayLike
 
 from momentcube.contract import Solution, model
+from momentcube_models._numerics.settings import whole_number
 from momentcube_models.household_portfolio.arrays import ARRAYS, build_arrays
 from momentcube_models.household_portfolio.cohort import check_resolution, follow_cohort
 from momentcube_models.household_portfolio.market import COVARIANCE, PREMIUM, read_market
 from momentcube_models.household_portfolio.moments import MOMENTS, compute_moments
-from momentcube_models.household_portfolio.parameters import (
-    PARAMETERS,
-    Economy,
-    check_existence,
-    whole_number,
-)
+from momentcube_models.household_portfolio.parameters import PARAMETERS, Economy, check_existence
 from momentcube_models.household_portfolio.published import REPLICATION
 from momentcube_models.household_portfolio.solver import Policy, solve_policy
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from momentcube.contract import MomentcubeError, NoEquilibrium, Parameter
+from momentcube.contract import NoEquilibrium, Parameter
 from momentcube_models.household_portfolio.market import Market
 
 FIRST_AGE = 20
@@ -82,13 +82,6 @@ class Economy:
         """(γ, β, R_f, λ⁺, λ⁻) for the kernels; always floats, so that they compile once."""
         gamma, beta, gross_rate = float(self.gamma), float(self.beta), float(1 + self.r)
         return gamma, beta, gross_rate, float(self.lam_long), float(self.lam_short)
-
-
-def whole_number(name: str, value: float) -> int:
-    """Accept 45 or 45.0, but never round 45.5."""
-    if value != int(value):
-        raise MomentcubeError(f"{name} = {value} is not a whole number. Try {round(value)}.")
-    return int(value)
 
 
 def check_existence(economy: Economy) -> None:

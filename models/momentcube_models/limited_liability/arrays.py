@@ -5,11 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from momentcube.contract import Array
-
-from .equilibrium import Equilibrium
-from .histories import Histories
-from .parameters import Parameters
-from .pricing import LONGEST_MATURITY, Prices
+from momentcube_models.limited_liability.equilibrium import Equilibrium
+from momentcube_models.limited_liability.histories import Histories
+from momentcube_models.limited_liability.parameters import Parameters
+from momentcube_models.limited_liability.pricing import LONGEST_MATURITY, Prices
 
 ARRAYS = {
     "history_prob": "stationary probability, by history",

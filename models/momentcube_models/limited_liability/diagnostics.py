@@ -4,8 +4,8 @@ import math
 import warnings
 from collections.abc import Mapping
 
-from .equilibrium import Equilibrium
-from .parameters import Parameters
+from momentcube_models.limited_liability.equilibrium import Equilibrium
+from momentcube_models.limited_liability.parameters import Parameters
 
 _DOUBTFUL_MARGIN = 0.05
 _LEAST_SIGNAL_TO_NOISE = 1e3  # ratios of second moments err by a few times its inverse

@@ -4,19 +4,22 @@ import warnings
 from dataclasses import replace
 
 from momentcube.contract import NoEquilibrium, NotConverged, Solution
-
-from .arrays import build_arrays
-from .diagnostics import is_noisy, warn_if_fragile, warn_if_grid_matters
-from .equilibrium import Equilibrium
-from .full_insurance import full_insurance
-from .moments import compute_moments
-from .parameters import Parameters, is_in_tested_range
-from .pricing import price_assets
-from .representative import solve_representative
-from .shocks import build_shocks
-from .solver import Accuracy, solve_continuum
-from .two_agent import solve_two_agent
-from .warm_start import WarmStart
+from momentcube_models.limited_liability.arrays import build_arrays
+from momentcube_models.limited_liability.diagnostics import (
+    is_noisy,
+    warn_if_fragile,
+    warn_if_grid_matters,
+)
+from momentcube_models.limited_liability.equilibrium import Equilibrium
+from momentcube_models.limited_liability.full_insurance import full_insurance
+from momentcube_models.limited_liability.moments import compute_moments
+from momentcube_models.limited_liability.parameters import Parameters, is_in_tested_range
+from momentcube_models.limited_liability.pricing import price_assets
+from momentcube_models.limited_liability.representative import solve_representative
+from momentcube_models.limited_liability.shocks import build_shocks
+from momentcube_models.limited_liability.solver import Accuracy, solve_continuum
+from momentcube_models.limited_liability.two_agent import solve_two_agent
+from momentcube_models.limited_liability.warm_start import WarmStart
 
 # Closer to α* than this, ln g is lost in rounding and prices are the representative agent's.
 _NEGLIGIBLE_SHORTFALL = 1e-10

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from momentcube.contract import NoEquilibrium
-
-from .parameters import Parameters
-from .shocks import Shocks
+from momentcube_models.limited_liability.parameters import Parameters
+from momentcube_models.limited_liability.shocks import Shocks
 
 
 @dataclass(frozen=True)

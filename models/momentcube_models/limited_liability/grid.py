@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from momentcube_models._numerics.compiled import kernel
-
-from .shocks import RECESSION_PROB, Shocks
+from momentcube_models.limited_liability.shocks import RECESSION_PROB, Shocks
 
 # The first two are in units of the collateral shortfall, which sets the spread of log shares.
 _HALF_WIDTH = 0.22

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .equilibrium import Chain
-from .shocks import Shocks
+from momentcube_models.limited_liability.equilibrium import Chain
+from momentcube_models.limited_liability.shocks import Shocks
 
 # Kernels run fastest with a branch count known at compile time, so two states are padded to three.
 BRANCHES = 3

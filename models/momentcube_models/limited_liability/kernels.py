@@ -8,8 +8,7 @@ a `known` part and an `own` weight on the level being filled, then iterates on t
 import numpy as np
 
 from momentcube_models._numerics.compiled import kernel
-
-from .histories import BRANCHES
+from momentcube_models.limited_liability.histories import BRANCHES
 
 _MAX_PASSES = 20_000
 _ONE = np.uint64(1)  # indices stay unsigned, which spares Numba's check for negative ones

@@ -1,13 +1,16 @@
 """The model function."""
 
 from momentcube.contract import Solution, model
-
-from .arrays import ARRAYS
-from .economy import solve_with_warnings
-from .moments import MOMENTS
-from .parameters import PARAMETERS, Parameters, checked_history_length
-from .published import REPLICATION
-from .warm_start import WarmStart
+from momentcube_models.limited_liability.arrays import ARRAYS
+from momentcube_models.limited_liability.economy import solve_with_warnings
+from momentcube_models.limited_liability.moments import MOMENTS
+from momentcube_models.limited_liability.parameters import (
+    PARAMETERS,
+    Parameters,
+    checked_history_length,
+)
+from momentcube_models.limited_liability.published import REPLICATION
+from momentcube_models.limited_liability.warm_start import WarmStart
 
 
 @model(

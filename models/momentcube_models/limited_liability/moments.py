@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from .equilibrium import Chain, Equilibrium
-from .full_insurance import FullInsurance
-from .pricing import LEVERAGE, Prices
+from momentcube_models.limited_liability.equilibrium import Chain, Equilibrium
+from momentcube_models.limited_liability.full_insurance import FullInsurance
+from momentcube_models.limited_liability.pricing import LEVERAGE, Prices
 
 _SLOPE_MATURITIES = (3, 5, 10, 20, 30)
 _STOCK_HORIZONS = (1, 2, 3, 4)

@@ -7,10 +7,13 @@ import numpy as np
 
 from momentcube.contract import NoEquilibrium
 from momentcube_models._numerics.compiled import kernel
-
-from .equilibrium import Chain, Equilibrium
-from .parameters import Parameters
-from .shocks import EXPANSION_GROWTH, RECESSION_GROWTH, RECESSION_PROB
+from momentcube_models.limited_liability.equilibrium import Chain, Equilibrium
+from momentcube_models.limited_liability.parameters import Parameters
+from momentcube_models.limited_liability.shocks import (
+    EXPANSION_GROWTH,
+    RECESSION_GROWTH,
+    RECESSION_PROB,
+)
 
 LEVERAGE = 3
 LONGEST_MATURITY = 30

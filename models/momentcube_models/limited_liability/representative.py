@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .equilibrium import Equilibrium
-from .full_insurance import FullInsurance
-from .histories import build_histories
-from .shocks import Shocks
+from momentcube_models.limited_liability.equilibrium import Equilibrium
+from momentcube_models.limited_liability.full_insurance import FullInsurance
+from momentcube_models.limited_liability.histories import build_histories
+from momentcube_models.limited_liability.shocks import Shocks
 
 
 def solve_representative(shocks: Shocks, insured: FullInsurance, k: int) -> Equilibrium:

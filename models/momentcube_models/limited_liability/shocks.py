@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .parameters import Parameters
+from momentcube_models.limited_liability.parameters import Parameters
 
 RECESSION_PROB = 0.274
 RECESSION_GROWTH = 0.9602

@@ -6,17 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from momentcube.contract import NotConverged
-
-from .anderson import Anderson, Secants
-from .equilibrium import Equilibrium
-from .full_insurance import FullInsurance
-from .grid import needed_refinement, share_grid
-from .histories import build_histories
-from .market import Market
-from .parameters import Parameters
-from .shocks import Shocks
-from .stability import may_have_distant_equilibria, stability_margin
-from .warm_start import WarmStart, coordinates
+from momentcube_models.limited_liability.anderson import Anderson, Secants
+from momentcube_models.limited_liability.equilibrium import Equilibrium
+from momentcube_models.limited_liability.full_insurance import FullInsurance
+from momentcube_models.limited_liability.grid import needed_refinement, share_grid
+from momentcube_models.limited_liability.histories import build_histories
+from momentcube_models.limited_liability.market import Market
+from momentcube_models.limited_liability.parameters import Parameters
+from momentcube_models.limited_liability.shocks import Shocks
+from momentcube_models.limited_liability.stability import (
+    may_have_distant_equilibria,
+    stability_margin,
+)
+from momentcube_models.limited_liability.warm_start import WarmStart, coordinates
 
 # Below this stability margin, a warm start might reach another equilibrium than a cold one.
 SAFE_MARGIN = 0.2

@@ -6,9 +6,9 @@ enough to fulfil themselves, and the economy on truncated histories has several 
 
 import numpy as np
 
-from .market import Market
-from .parameters import Parameters
-from .shocks import RECESSION_PROB, Shocks
+from momentcube_models.limited_liability.market import Market
+from momentcube_models.limited_liability.parameters import Parameters
+from momentcube_models.limited_liability.shocks import RECESSION_PROB, Shocks
 
 _KRYLOV_SIZE = 10
 _DIFFERENCE_STEP = 1e-5

@@ -8,11 +8,10 @@ indexed by (z, y), flattened to 2n situations where they enter a matrix.
 import numpy as np
 
 from momentcube.contract import NotConverged
-
-from .equilibrium import Chain, Equilibrium
-from .full_insurance import FullInsurance
-from .parameters import Parameters
-from .shocks import Shocks
+from momentcube_models.limited_liability.equilibrium import Chain, Equilibrium
+from momentcube_models.limited_liability.full_insurance import FullInsurance
+from momentcube_models.limited_liability.parameters import Parameters
+from momentcube_models.limited_liability.shocks import Shocks
 
 _TOLERANCE = 1e-12
 _MAX_ROUNDS = 200

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .anderson import Secants
-from .parameters import Parameters
+from momentcube_models.limited_liability.anderson import Secants
+from momentcube_models.limited_liability.parameters import Parameters
 
 _POINTS_KEPT = 32
 _PATHS_KEPT = 4

@@ -1,10 +1,11 @@
-"""The two-tree economy as a function of its parameters."""
+"""The model function."""
 
 from momentcube.contract import Solution, model
+from momentcube_models._numerics.settings import whole_number
 from momentcube_models.two_trees.arrays import ARRAYS, lazy_arrays
 from momentcube_models.two_trees.mesh import Mesh
 from momentcube_models.two_trees.moments import MOMENTS
-from momentcube_models.two_trees.parameters import PARAMETERS, Economy, check_existence, whole
+from momentcube_models.two_trees.parameters import PARAMETERS, Economy, check_existence
 from momentcube_models.two_trees.published import REPLICATION
 from momentcube_models.two_trees.refinement import State, refine
 
@@ -37,8 +38,8 @@ def two_trees(
     distribution, so moments are taken at the state (x0, y0) or summarise all states.
     """
     economy = Economy(*map(float, (gamma_a, gamma_b, rho, mu1, mu2, sigma1, sigma2, m1, m2)))
-    mesh = Mesh(whole("intervals_x", intervals_x), whole("intervals_y", intervals_y))
-    refinements = whole("refinements", refinements)
+    mesh = Mesh(whole_number("intervals_x", intervals_x), whole_number("intervals_y", intervals_y))
+    refinements = whole_number("refinements", refinements)
     check_existence(economy)
     solved = refine(economy, float(x0), float(y0), mesh, refinements, warm_start)
     return Solution(

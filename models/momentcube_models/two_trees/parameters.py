@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from momentcube.contract import MomentcubeError, NoEquilibrium, Parameter
+from momentcube.contract import NoEquilibrium, Parameter
 
 _POSITIVE = "(0, inf)"
 _REAL = "(-inf, inf)"
@@ -83,10 +83,3 @@ def check_existence(economy: Economy) -> None:
     lowest, which = lowest_yield(economy)
     if not lowest > 0:
         raise NoEquilibrium(f"a valuation ratio is infinite: {which}. A higher rho raises it.")
-
-
-def whole(name: str, value: float) -> int:
-    """A mesh setting as an integer."""
-    if value != int(value):
-        raise MomentcubeError(f"{name} = {value}: give a whole number")
-    return int(value)

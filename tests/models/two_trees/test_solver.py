@@ -136,7 +136,7 @@ def test_existence_conditions(params, reason):
 
 
 def test_mesh_settings_are_integers():
-    with pytest.raises(MomentcubeError, match=r"intervals_y = 48\.5: give a whole number"):
+    with pytest.raises(MomentcubeError, match=r"intervals_y = 48\.5 is not a whole number"):
         two_trees(intervals_y=48.5)
 
 
