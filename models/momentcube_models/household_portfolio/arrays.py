@@ -33,7 +33,7 @@ ARRAYS = {
 }
 
 
-def build_arrays(policy: Policy, cohort: Cohort) -> dict[str, Callable[[], Array]]:
+def lazy_arrays(policy: Policy, cohort: Cohort) -> dict[str, Callable[[], Array]]:
     """A function of no arguments for every name in ARRAYS."""
     economy = policy.economy
     years = range(economy.work_years)

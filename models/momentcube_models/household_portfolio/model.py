@@ -4,7 +4,7 @@ from numpy.typing import ArrayLike
 
 from momentcube.contract import Solution, model
 from momentcube_models._numerics.settings import whole_number
-from momentcube_models.household_portfolio.arrays import ARRAYS, build_arrays
+from momentcube_models.household_portfolio.arrays import ARRAYS, lazy_arrays
 from momentcube_models.household_portfolio.cohort import check_resolution, follow_cohort
 from momentcube_models.household_portfolio.market import COVARIANCE, PREMIUM, read_market
 from momentcube_models.household_portfolio.moments import MOMENTS, compute_moments
@@ -63,7 +63,7 @@ def household_portfolio(
     check_resolution(policy, cohort)
     return Solution(
         moments=compute_moments(policy, cohort),
-        arrays=build_arrays(policy, cohort),
+        arrays=lazy_arrays(policy, cohort),
         state=policy,
         iterations=policy.evaluations,
     )

@@ -2,11 +2,10 @@
 
 import numpy as np
 
+from momentcube_models.limited_liability import kernels
 from momentcube_models.limited_liability.histories import Histories
 from momentcube_models.limited_liability.parameters import Parameters
 from momentcube_models.limited_liability.shocks import Shocks
-
-from . import kernels
 
 # With weight 1 on today's mean share, any common mean would pass for market clearing.
 _WEIGHT_ON_TODAY = 0.8
