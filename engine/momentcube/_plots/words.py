@@ -28,9 +28,9 @@ def short_text(value: Any) -> str:
 
 def symbol(cube: Cube, name: str) -> str:
     """The model's symbol, unless there is none or another parameter has it too."""
-    symbols = cube.symbols
-    shown = [symbols.get(other, other) for other in {*cube.parameters, *cube.fixed}]
-    return for_terminal(symbols[name] if shown.count(symbols.get(name)) == 1 else name)
+    shown = [cube.symbols.get(other, other) for other in {*cube.parameters, *cube.fixed}]
+    own = cube.symbols.get(name, name)
+    return for_terminal(own if shown.count(own) == 1 else name)
 
 
 def description(cube: Cube, name: str) -> str:
