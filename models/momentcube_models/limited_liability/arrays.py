@@ -23,7 +23,7 @@ ARRAYS = {
 }
 
 
-def build_arrays(
+def lazy_arrays(
     params: Parameters,
     states: Sequence[str],
     equilibrium: Equilibrium,

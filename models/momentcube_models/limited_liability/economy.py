@@ -4,7 +4,7 @@ import warnings
 from dataclasses import replace
 
 from momentcube.contract import NoEquilibrium, NotConverged, Solution
-from momentcube_models.limited_liability.arrays import build_arrays
+from momentcube_models.limited_liability.arrays import lazy_arrays
 from momentcube_models.limited_liability.diagnostics import (
     is_noisy,
     warn_if_fragile,
@@ -62,5 +62,5 @@ def solve_economy(
         equilibrium, warm_start = solve_continuum(params, shocks, insured, start, accuracy)
     prices = price_assets(params, equilibrium)
     moments, trade = compute_moments(params.alpha, insured, equilibrium, prices)
-    arrays = build_arrays(params, shocks.labels, equilibrium, prices, trade)
+    arrays = lazy_arrays(params, shocks.labels, equilibrium, prices, trade)
     return Solution(moments, arrays, warm_start, equilibrium.iterations), equilibrium
