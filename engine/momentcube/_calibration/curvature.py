@@ -1,7 +1,8 @@
 """The part of the loss's curvature that Gauss-Newton leaves out.
 
 It is Σ r_i ∇²r_i, which matters when the best fit is poor. It is learnt, at no cost in solves,
-from successive Jacobians, by the sized update of Dennis, Gay and Welsch's NL2SOL.
+from successive Jacobians, by the sized update of NL2SOL: Dennis, Gay and Welsch, "An Adaptive
+Nonlinear Least-Squares Algorithm".
 """
 
 import numpy as np

@@ -12,12 +12,15 @@ from momentcube._calibration.problem import Evaluation, Problem, Steps, moved, t
 # Not a whole number, or one jump of a simulated moment and three jumps would agree exactly.
 _RATIO = math.e
 _AGREEMENT = 0.002
+DOUBTFUL = 0.02  # an error that a reader must be told of
 
 
 @dataclass(frozen=True)
 class Derivative:
     values: np.ndarray
-    error: float  # relative, judged by the disagreement between step sizes
+    error: (
+        float  # relative, judged by the disagreement between steps' sizes, or at a kink their signs
+    )
 
 
 def checked_jacobian(
@@ -42,15 +45,24 @@ def _column(
     if narrow is None or wide is None:
         return None if narrow is None else Derivative(narrow, 0.0)
     error = _disagreement(problem, narrow, wide)
-    if error <= _AGREEMENT and stands_out(problem, base, narrow * steps[0], 10) and not is_jagged:
-        return Derivative(narrow, error)
-    slopes += yield from together([_slope(problem, base, at, step) for step in steps[2:]])
-    return _steadiest(
-        problem, [(s, v) for s, v in zip(steps, slopes, strict=True) if v is not None]
+    is_clear = (
+        stands_out(problem, base, narrow * steps[0], 10)
+        and _drowned(problem, base, narrow, steps[0]) <= DOUBTFUL
     )
+    if error <= _AGREEMENT and is_clear and not is_jagged:
+        found = Derivative(narrow, error)
+    else:
+        slopes += yield from together([_slope(problem, base, at, step) for step in steps[2:]])
+        ladder = [(s, v) for s, v in zip(steps, slopes, strict=True) if v is not None]
+        found = _steadiest(problem, base, ladder)
+    kink = yield from _kink(problem, base, at, steps[: len(slopes)])
+    is_kinked = kink > max(10 * found.error, DOUBTFUL)  # noise alone gives a few times the error
+    return Derivative(found.values, kink) if is_kinked else found
 
 
-def _steadiest(problem: Problem, ladder: list[tuple[float, np.ndarray]]) -> Derivative:
+def _steadiest(
+    problem: Problem, base: Evaluation, ladder: list[tuple[float, np.ndarray]]
+) -> Derivative:
     """Noise spoils short steps and curvature long ones: take the three in a row that agree best."""
     if not any(slope.any() for _, slope in ladder):
         return Derivative(ladder[0][1], 0.0)
@@ -58,9 +70,44 @@ def _steadiest(problem: Problem, ladder: list[tuple[float, np.ndarray]]) -> Deri
     for first in range(max(len(ladder) - 2, 1)):
         steps, slopes = zip(*ladder[first : first + 3], strict=True)
         errors = [_disagreement(problem, *pair) for pair in itertools.pairwise(slopes)]
-        values = np.average(slopes, axis=0, weights=steps)
-        candidates.append(Derivative(values, max(errors, default=0.0)))
-    return min(reversed(candidates), key=lambda candidate: candidate.error)
+        found = Derivative(np.average(slopes, axis=0, weights=steps), max(errors, default=0.0))
+        doubt = max(found.error, _drowned(problem, base, slopes[0], steps[0]))
+        candidates.append((doubt, found))
+    return min(reversed(candidates), key=lambda candidate: candidate[0])[1]
+
+
+def _noise(problem: Problem, base: Evaluation) -> np.ndarray:
+    """Row by row, a change no larger than this is no response at all."""
+    return np.asarray(3 * (problem.declared_precision or 1e-15) * np.abs(base.moments))
+
+
+def _drowned(problem: Problem, base: Evaluation, slope: np.ndarray, step: float) -> float:
+    """How large a response the rows that showed none could hide, next to those that did."""
+    hidden = np.linalg.norm(np.abs(problem.root) @ (_noise(problem, base) * (slope == 0)))
+    seen = np.linalg.norm(problem.root @ slope) * step
+    return float(hidden / seen) if seen else 1.0
+
+
+def _kink(problem: Problem, base: Evaluation, at: int, steps: list[float]) -> Steps[float]:
+    """The relative gap between the slopes on the two sides, from points already solved.
+
+    Curvature opens a gap in proportion to the step. A kink leaves one at every step, which central
+    differences would average away.
+    """
+    room = min(base.point[at] - problem.low[at], problem.high[at] - base.point[at])
+    gaps, sizes = [], []
+    for step in (step for step in steps if step < room):
+        up, down = yield from problem.evaluate(moved(base.point, at, s) for s in (step, -step))
+        if not (up.is_usable and down.is_usable):
+            break
+        sides = np.array([up.residual - base.residual, base.residual - down.residual]) / step
+        gaps.append(sides[0] - sides[1])
+        sizes.append(float(np.linalg.norm(sides, axis=1).max()))
+    left = [
+        float(np.linalg.norm(_RATIO * narrow - wide)) / (_RATIO - 1) / size if size else 0.0
+        for narrow, wide, size in zip(gaps, gaps[1:], sizes, strict=False)
+    ]
+    return min(left, default=0.0)
 
 
 def _disagreement(problem: Problem, one: np.ndarray, two: np.ndarray) -> float:
@@ -80,7 +127,5 @@ def _slope(problem: Problem, base: Evaluation, at: int, step: float) -> Steps[np
         if one.is_usable and two.is_usable and first and first != second:
             changes = np.array([one.moments - base.moments, two.moments - base.moments])
             slope = (changes[0] * second / first - changes[1] * first / second) / (second - first)
-            # Row by row, what is no more than the solver's error is no response at all.
-            noise = 3 * (problem.declared_precision or 1e-15) * np.abs(base.moments)
-            return np.where(np.abs(slope) * step > noise, slope, 0.0)
+            return np.where(np.abs(slope) * step > _noise(problem, base), slope, 0.0)
     return None

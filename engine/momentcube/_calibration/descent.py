@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from momentcube._calibration.problem import Evaluation, Problem
+from momentcube._calibration.problem import Evaluation, Problem, Steps, moved
 from momentcube._calibration.trust_region import bounded_step
 
 
@@ -36,6 +36,13 @@ class Descent:
     def predicted_gain(self, slopes: np.ndarray, step: np.ndarray) -> float:
         change = slopes @ step
         return float(-change @ (2 * self._residual_for(slopes) + change))
+
+    def failing_parts(self, problem: Problem, step: np.ndarray) -> Steps[list[int]]:
+        """The parameters whose own part of a failed step fails."""
+        moving = np.flatnonzero(step).tolist()
+        parts = [moved(self.best.point, at, step[at] * problem.width[at]) for at in moving]
+        found = yield from problem.evaluate(parts)
+        return [at for at, part in zip(moving, found, strict=True) if not part.is_usable]
 
     def _residual_for(self, slopes: np.ndarray) -> np.ndarray:
         """Rows of `slopes` beyond the residuals' own stand for curvature, and start at zero."""

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
+from momentcube._calibration.derivatives import DOUBTFUL
 from momentcube._calibration.ledger import Ledger
 from momentcube._calibration.minima import group_minima
 from momentcube._calibration.problem import Evaluation, Problem, Stage, best_of
@@ -11,8 +12,6 @@ from momentcube._calibration.search import Search
 from momentcube._inference.record import Minimum, ProfilePoint, Record
 from momentcube._study.calibration import CalibrationStudy
 from momentcube._words import plural
-
-_DOUBTFUL_DERIVATIVE = 0.02
 
 
 def record_findings(
@@ -66,6 +65,7 @@ def record_findings(
         ],
         notes=[
             *_search_notes(problem, search),
+            *_lost_fit(problem, best, best_of(used)),
             *percent_warnings(ledger.targeted, problem, best, used),
         ],
     )
@@ -92,16 +92,37 @@ def _search_notes(problem: Problem, search: Search) -> Iterator[str]:
     for name, column in zip(problem.names, search.derivatives or (), strict=False):
         if column is None:
             yield f"The model fails on both sides of the estimate of {name}."
-        elif column.error > _DOUBTFUL_DERIVATIVE:
+        elif column.error > DOUBTFUL:
             yield (
-                f"The derivatives in {name} change by {column.error:.0%} with the step size, so "
-                "standard errors are no more certain than that. The moments are jagged or kinked "
-                "there; a larger simulation or a tighter solver would help."
+                f"The derivatives in {name} change by {column.error:.0%} with the step's size or "
+                "direction, so standard errors are no more certain than that. The moments may be "
+                "kinked or jagged there, or the bounds far too wide. A larger simulation, a "
+                "tighter solver or narrower bounds may help."
             )
+    groups = group_minima(problem, search.descents)
+    is_stopped = any(d.at_edge for d in [*search.descents, search.final] if d)
+    if len(groups) > 1 and is_stopped:
+        yield (
+            "Some refinements were stopped by failing solves, so some of the listed minima may be "
+            "only points along the failing region's edge."
+        )
     if search.depends_on_start:
         yield (
             "A cold solve at the estimate does not give the moments that the search found from a "
             "warm start. The model may have several equilibria; the results are the warm ones."
+        )
+
+
+def _lost_fit(problem: Problem, estimate: Evaluation, lowest: Evaluation) -> Iterator[str]:
+    """Refinements that solve cold leave behind an equilibrium that only a warm start reaches."""
+    is_far_lower = lowest.loss < 0.5 * estimate.loss - 1e6 * problem.noise(estimate.moments)
+    is_elsewhere = problem.distance(estimate.point, lowest.point) > 0.01
+    is_other = is_elsewhere and not problem.same_equilibrium(estimate, lowest)
+    if problem.uses_warm_starts and is_far_lower and is_other:
+        yield (
+            f"Evaluation {lowest.row} in the store has a lower loss, {lowest.loss:.4g}, which the "
+            "refinements did not reach. The model may have several equilibria, and a warm start "
+            "may lead to another than a cold one."
         )
 
 

@@ -65,9 +65,7 @@ class _TrustRegion:
             before = descent.best
             extra = curvature.rows(problem.in_box(before.point), before.residual, slopes)
             has_moved = extra.any() and (yield from self._step(slopes, extra))
-            if (
-                extra.any() and not has_moved
-            ):  # what was learnt must not decide that this is the end
+            if extra.any() and not has_moved:  # what was learnt must not decide that it is over
                 self._radius = max(self._radius, 1e-3)
             if not has_moved and not (yield from self._step(slopes, extra[:0])):
                 self.has_converged = True
@@ -141,11 +139,7 @@ class _TrustRegion:
 
     def _shorten_reach(self, step: np.ndarray) -> Steps[bool]:
         """Rein in the parameters whose own part of a failed step fails, so the rest can move on."""
-        problem, origin = self._problem, self._descent.best.point
-        moving = np.flatnonzero(step).tolist()
-        parts = [moved(origin, at, step[at] * problem.width[at]) for at in moving]
-        found = yield from problem.evaluate(parts)
-        culprits = [at for at, part in zip(moving, found, strict=True) if not part.is_usable]
+        culprits = yield from self._descent.failing_parts(self._problem, step)
         for at in culprits:
             self._reach[int(step[at] > 0), at] = abs(step[at]) / 4 if abs(step[at]) > _EDGE else 0
         return bool(culprits)

@@ -30,7 +30,8 @@ def _agree(problem: Problem, better: Descent, worse: Descent) -> bool:
     one, two = better.best, worse.best
     offset = (two.point - one.point) / problem.width
     is_jagged = better.is_jagged or worse.is_jagged
-    if np.abs(offset).max() <= (_SAME_PLACE_IF_JAGGED if is_jagged else _SAME_PLACE):
+    nearby = _SAME_PLACE_IF_JAGGED if is_jagged else _SAME_PLACE
+    if problem.distance(one.point, two.point) <= nearby:
         return True
     # Far apart with the same fit, they share a flat valley, unless each is a minimum on its own.
     tolerance = _SAME_FIT * one.loss + 1e6 * problem.noise(one.moments) + _rounding(problem, better)

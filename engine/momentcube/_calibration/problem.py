@@ -16,6 +16,7 @@ import numpy as np
 from momentcube._status import Status
 
 UNDECLARED_PRECISION = 1e-10
+_LOG_SCALE_RATIO = 1000
 
 
 class Stage(IntEnum):
@@ -86,6 +87,17 @@ class Problem:
         """Coordinates in which the bounds are 0 and 1."""
         return np.asarray((points - self.low) / self.width)
 
+    @cached_property
+    def spans_decades(self) -> np.ndarray:
+        """Whether each parameter's bounds are positive and far enough apart to be read in logs."""
+        return np.asarray((self.low > 0) & (self.low <= self.high / _LOG_SCALE_RATIO))
+
+    def distance(self, one: np.ndarray, two: np.ndarray) -> float:
+        """The largest difference as a share of the bounds, in logs too where they span decades."""
+        logs = np.log(np.array([one, two, self.low, self.high])[:, self.spans_decades])
+        shares = [*(two - one) / self.width, *(logs[1] - logs[0]) / (logs[3] - logs[2])]
+        return float(np.abs(shares).max())
+
     def scale(self, point: np.ndarray) -> np.ndarray:
         """The distance over which each parameter is expected to matter."""
         return np.asarray(np.clip(np.abs(point), 1e-6 * self.width, self.width))
@@ -93,6 +105,11 @@ class Problem:
     def noise(self, moments: np.ndarray) -> float:
         """The loss that the solver's own error could cause."""
         return float(np.sum((np.abs(self.root) @ np.abs(moments) * self.precision) ** 2))
+
+    def same_equilibrium(self, one: Evaluation, two: Evaluation) -> bool:
+        scale = np.abs(one.moments) + np.abs(one.moments).max() * 1e-6
+        tolerance = max(1e-3, 100 * self.precision)
+        return bool((np.abs(two.moments - one.moments) <= tolerance * scale).all())
 
     @property
     def solves_cold(self) -> bool:

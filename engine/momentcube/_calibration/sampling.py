@@ -12,7 +12,6 @@ from scipy.stats import qmc
 from momentcube._calibration.problem import Evaluation, Problem, Steps
 from momentcube._host.states import copy_state
 
-_LOG_SCALE_RATIO = 1000
 _FIRST_BATCH = 32  # spread over the whole box, so a model that fails at all of them is broken
 _SOBOL_BATCH = 256
 _ADAPTIVE_BATCH = 8  # fixed, so that the number of workers does not change what a sampler learns
@@ -46,11 +45,9 @@ class _SobolSampler(optuna.samplers.RandomSampler):
 
 def search_space(problem: Problem) -> dict[str, FloatDistribution]:
     """Bounds that span three or more decades are sampled evenly in logs."""
-    sides = zip(problem.names, problem.low.tolist(), problem.high.tolist(), strict=True)
-    return {
-        name: FloatDistribution(low, high, log=0 < low <= high / _LOG_SCALE_RATIO)
-        for name, low, high in sides
-    }
+    ends = zip(problem.low.tolist(), problem.high.tolist(), strict=True)
+    sides = zip(problem.names, ends, problem.spans_decades.tolist(), strict=True)
+    return {name: FloatDistribution(*pair, log=log) for name, pair, log in sides}
 
 
 class GlobalStage:

@@ -67,7 +67,12 @@ class Search:
 
     @property
     def best(self) -> Descent | None:
-        return min(self.descents, key=lambda descent: descent.best.loss, default=None)
+        ranked = sorted(self.descents, key=lambda descent: descent.best.loss)
+        if self.cut_short and ranked:  # an unfinished descent must not win by a rounding error
+            lowest = ranked[0].best
+            tied = (1 + 1e-9) * lowest.loss + self._problem.noise(lowest.moments)
+            return next((d for d in ranked if d.converged and d.best.loss <= tied), ranked[0])
+        return ranked[0] if ranked else None
 
     def run(self, trials: optuna.Study, reach: Callable[[], np.ndarray]) -> Steps[None]:
         """`reach` gives how far profiles should go, once there are derivatives."""
@@ -100,7 +105,10 @@ class Search:
         study, problem = self._study, self._problem
         first = [np.array(list(study.start.values()))] if study.start else []
         if self._stored_starts is not None or not self.samples:
-            return first + (self._stored_starts or [])
+            starts = first + (self._stored_starts or [])
+            if not study.settings.max_refinements:  # nothing else would solve it
+                yield from problem.evaluate(starts[:1])
+            return starts
         stage = GlobalStage(problem, trials, study.settings.sampler, study.options.seed)
         found = yield from problem.evaluate(first or self._defaults())
         for _ in range(_MOST_EMPTY_SAMPLES):
@@ -153,7 +161,7 @@ class Search:
         """Take accurate derivatives from cold solves, and any last step that they suggest."""
         problem = self._problem.at(Stage.INFERENCE)
         cold = yield from problem.evaluate_one(descent.best.point)
-        if not cold.is_usable or not self._same_equilibrium(descent, cold.moments):
+        if not cold.is_usable or not problem.same_equilibrium(descent.best, cold):
             # The search followed another equilibrium than a cold start finds. Stay on it.
             problem, cold = replace(problem, may_solve_cold=False), descent.best
             self.depends_on_start = True
@@ -168,21 +176,21 @@ class Search:
             final.slopes = slopes = problem.root @ jacobian * problem.width
             step, point = final.plan(problem, slopes, 0.01)
             move = (np.abs(step) * problem.width / problem.scale(centre.point)).max()
-            if move < 1e-9 or final.is_jagged or final.at_edge:
+            if move < 1e-9 or final.at_edge:
                 return
             trial = yield from problem.evaluate_one(point)
-            if trial.loss >= centre.loss - problem.noise(centre.moments):
+            noise = problem.noise(centre.moments)
+            is_promising = final.predicted_gain(slopes, step) > 1e-6 * centre.loss + 100 * noise
+            if is_promising and not trial.is_usable:  # a failing region ended the descent
+                culprits = yield from final.failing_parts(problem, step)
+                final.at_edge = culprits or np.flatnonzero(step).tolist()
+            if final.is_jagged or trial.loss >= centre.loss - noise:
                 return
             final.best = trial
             if move < 1e-4:  # too little to change the derivatives
                 return
             self.derivatives = None
         self.derivatives = yield from checked_jacobian(problem, final.best, is_jagged=False)
-
-    def _same_equilibrium(self, descent: Descent, moments: np.ndarray) -> bool:
-        scale = np.abs(descent.best.moments) + np.abs(descent.best.moments).max() * 1e-6
-        tolerance = max(1e-3, 100 * self._problem.precision)
-        return bool((np.abs(moments - descent.best.moments) <= tolerance * scale).all())
 
     def _profile(self, reach: Callable[[], np.ndarray]) -> Steps[np.ndarray | None]:
         """Returns a point that fits better than the estimate, if a profile finds one."""

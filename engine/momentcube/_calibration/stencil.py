@@ -1,7 +1,7 @@
 """A derivative-free refinement, for moments that jump as simulated agents change their choices.
 
-Implicit filtering (Kelley): fit the residuals linearly across a wide stencil, which averages out
-the jumps, and shrink the stencil only when neither it nor the fit finds a better point.
+After Kelley, "Implicit Filtering": fit the residuals linearly across a wide stencil, which averages
+out the jumps, and shrink the stencil only when neither it nor the fit finds a better point.
 """
 
 import numpy as np

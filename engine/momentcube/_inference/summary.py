@@ -35,7 +35,7 @@ def summarize(analysis: Analysis, tables: Mapping[str, pd.DataFrame]) -> str:
     sections = [
         f"{_wrap(heading)}\n{_wrap(record.ending)}",
         _section(f"Estimates{level}", estimates.loc[:, (estimates != "").any()]),
-        "\n".join(_wrap(note, "- ") for note in (*_caveats(analysis, tables), *record.notes)),
+        "\n".join(_wrap(note, "- ") for note in (*caveats(analysis, tables), *record.notes)),
         _section("Targeted moments", fit[fit["targeted"]].drop(columns="targeted")),
     ]
     if not fit["targeted"].all():
@@ -55,7 +55,7 @@ def _section(title: str, table: pd.DataFrame, digits: int = 6) -> str:
     return f"{_wrap(title)}\n{textwrap.indent(body, '  ')}"
 
 
-def _caveats(analysis: Analysis, tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
+def caveats(analysis: Analysis, tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
     record = analysis.record
     if reason := analysis.why_no_errors:
         yield f"No standard errors: {reason}."

@@ -25,17 +25,18 @@ def all_tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
     is_regular = not (analysis.is_constrained | analysis.is_unidentified).any()
     if is_regular and analysis.standard_errors is not None:
         tables["informativeness"] = _informativeness(analysis)
+    columns = [f"{name} (parameter)" if name == "loss" else name for name in parameters]
     if record.minima:
         tables["minima"] = pd.DataFrame(
             [(minimum.loss, minimum.times_found, *minimum.point) for minimum in record.minima],
             pd.RangeIndex(1, len(record.minima) + 1, name="minimum"),
-            ["loss", "times found", *parameters],
+            ["loss", "times found", *columns],
         )
     if record.profiles:
         tables["profiles"] = pd.DataFrame(
             [(point.value, point.loss, *point.point) for point in record.profiles],
             pd.Index([point.parameter for point in record.profiles], name="profile of"),
-            ["held at", "loss", *parameters],
+            ["held at", "loss", *columns],
         )
     return tables
 

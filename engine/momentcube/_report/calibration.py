@@ -5,7 +5,7 @@ import pandas as pd
 from momentcube._inference.analysis import Analysis
 from momentcube._inference.record import Record
 from momentcube._inference.result import Calibration
-from momentcube._inference.summary import _caveats
+from momentcube._inference.summary import caveats
 from momentcube._plots.calibration import draw_fit, draw_profiles, draw_search
 from momentcube._plots.canvas import Picture, styled
 from momentcube._query.cube import Cube
@@ -31,7 +31,7 @@ def calibration_sections(cube: Cube, record: Record | None) -> list[Html]:
         result = Calibration(record)
         estimates, fit = result.tables["estimates"], result.tables["fit"]
         untargeted = fit.loc[~fit["targeted"], ["model"]]
-        caveats = [*_caveats(Analysis(record), result.tables), *record.notes]
+        notes = [*caveats(Analysis(record), result.tables), *record.notes]
         sections = [
             section(
                 "estimates",
@@ -43,7 +43,7 @@ def calibration_sections(cube: Cube, record: Record | None) -> list[Html]:
                 tag("p", f"Intervals are at {100 * record.confidence:g}%.")
                 if "se" in estimates
                 else "",
-                tag("ul", *(tag("li", note) for note in caveats), class_="notes"),
+                tag("ul", *(tag("li", note) for note in notes), class_="notes"),
                 tag("details", tag("summary", "The full summary"), tag("pre", result.summary())),
             ),
             section(

@@ -1,6 +1,5 @@
 """A calibration, validated."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
@@ -17,8 +16,8 @@ from momentcube._study.parameters import (
     check_output_names,
     fixed_values,
     parameter_name,
-    scalar_value,
 )
+from momentcube._study.ranges import continuous_range, continuous_value
 from momentcube._study.targets import Targets, load_targets
 from momentcube._study.weights import refuse_singular, weighting
 
@@ -64,7 +63,7 @@ def calibration_study(
     model: LoadedModel, given: Mapping[str, Any], fixed: Any, options: RunOptions, origin: Origin
 ) -> CalibrationStudy:
     settings = validate(CalibrateSettings, given, origin, "calibrate")
-    free = continuous_ranges(model, settings.free, origin, "free")
+    free = _bounds(model, settings.free, origin)
     check_output_names(model, free, origin, "free")
     targets = load_targets(
         settings.targets, settings.covariance, known=model.moments, origin=origin
@@ -87,41 +86,25 @@ def calibration_study(
     )
 
 
-def continuous_ranges(
-    model: LoadedModel, given: Any, origin: Origin, group: str
-) -> dict[str, tuple[float, float]]:
-    ranges = by_parameter(model, given, origin, group)
-    if not ranges:
-        raise origin.error(group, "", "name at least one parameter, with its [low, high].")
-    for name, ends in ranges.items():
+def _bounds(model: LoadedModel, given: Any, origin: Origin) -> dict[str, tuple[float, float]]:
+    bounds = {}
+    for name, pair in by_parameter(model, given, origin, "free").items():
         try:
-            if model.kinds.get(name) in ("int", "bool", "str") or _has_choices(model, name):
-                raise BadValue("it is not continuous. Fix it, or sweep it.")
-            if not isinstance(ends, list | tuple | np.ndarray) or np.shape(ends) != (2,):
-                raise BadValue(f"give its bounds as [low, high], not {ends!r}.")
-            low, high = (_number(model, name, end) for end in ends)
-            if not low < high:
-                raise BadValue(f"the low bound, {low}, must be below the high one, {high}.")
+            bounds[name] = continuous_range(model, name, pair)
         except BadValue as problem:
-            raise origin.error(group, name, str(problem)) from None
-        ranges[name] = low, high
-    return ranges
-
-
-def _has_choices(model: LoadedModel, name: str) -> bool:
-    return name in model.parameters and bool(model.parameters[name].choices)
-
-
-def _number(model: LoadedModel, name: str, given: Any) -> float:
-    value = scalar_value(model, name, given)
-    if isinstance(value, str | bool) or not math.isfinite(value):
-        raise BadValue(f"{given!r} is not a finite number.")
-    return float(value)
+            raise origin.error("free", name, str(problem)) from None
+    if not bounds:
+        raise origin.error("free", "", "name at least one parameter, with its [low, high].")
+    return bounds
 
 
 def _check_search(settings: CalibrateSettings, origin: Origin) -> None:
     sampler = settings.sampler
-    if not hasattr(sampler, "sample_independent") and sampler not in SAMPLERS:
+    if isinstance(sampler, type):
+        problem = f"give a sampler, such as {sampler.__name__}(seed=0), and not its class."
+        raise origin.error("calibrate", "sampler", problem)
+    is_named = isinstance(sampler, str) and sampler in SAMPLERS
+    if not is_named and not hasattr(sampler, "sample_independent"):
         problem = f"{sampler!r} is not an Optuna sampler. {suggest(sampler, SAMPLERS)}"
         raise origin.error("calibrate", "sampler", problem)
     if settings.samples == 0 and settings.start is None and settings.start_from is None:
@@ -144,7 +127,7 @@ def _start(
         for name, (low, high) in free.items():
             if name not in start:
                 raise BadValue(f"it has no value for '{name}'.")
-            start[name] = _number(model, name, start[name])
+            start[name] = continuous_value(model, name, start[name])
             if not low <= start[name] <= high:
                 raise BadValue(f"{name} = {start[name]} is outside its bounds [{low}, {high}].")
     except BadValue as problem:

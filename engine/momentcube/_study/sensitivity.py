@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
-import numpy as np
 from pydantic import Field
 
 from momentcube._errors import Origin, suggest
@@ -16,8 +15,8 @@ from momentcube._study.parameters import (
     by_parameter,
     check_output_names,
     fixed_values,
-    scalar_value,
 )
+from momentcube._study.ranges import continuous_range, continuous_value
 
 MOST_SAMPLES = 2**18  # the bootstrap keeps a hundred copies of the sample in memory
 _WHOLE_LINE = (-math.inf, math.inf)
@@ -113,25 +112,8 @@ def _outside(model: LoadedModel, name: str, what: object) -> str:
     return f"{what} is not within its domain {model.parameters[name]._interval}."
 
 
-def _number(model: LoadedModel, name: str, value: Any) -> float:
-    has_choices = name in model.parameters and model.parameters[name].choices
-    if model.kinds.get(name) in ("int", "bool", "str") or has_choices:
-        raise BadValue("it does not vary continuously. Hold it fixed, or sweep its values.")
-    number = scalar_value(model, name, value)
-    if isinstance(number, str | bool) or not math.isfinite(number):
-        raise BadValue(f"it must be a finite number, not {number!r}.")
-    return float(number)
-
-
 def _range(model: LoadedModel, name: str, pair: Any, *, solves_ends: bool) -> tuple[float, float]:
-    is_list = isinstance(pair, list | tuple) or (isinstance(pair, np.ndarray) and pair.ndim == 1)
-    if not is_list or len(pair) != 2:
-        raise BadValue(f"give its two ends, as [low, high], not {pair!r:.60}.")
-    low, high = (_number(model, name, end) for end in pair)
-    if low == high:
-        raise BadValue(f"both ends are {low}. Widen the range, or hold the parameter fixed.")
-    if low > high:
-        raise BadValue(f"{low} is above {high}. Put the lower end first.")
+    low, high = continuous_range(model, name, pair)
     lowest, highest, *_ = domain(model, name)
     if low < lowest or high > highest:
         raise BadValue(f"{_outside(model, name, [low, high])} Narrow the range.")
@@ -156,7 +138,7 @@ def _point(
             point[name] = float(default) if _admits(model, name, default) else point[name]
     for name, value in by_parameter(model, given, origin, "at").items():
         try:
-            point[name] = _number(model, name, value)
+            point[name] = continuous_value(model, name, value)
             low, high = ranges.get(name, _WHOLE_LINE)
             if not low <= point[name] <= high:
                 raise BadValue(f"{value} is outside its range {[low, high]}. Change one of them.")

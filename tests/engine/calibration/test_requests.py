@@ -1,4 +1,5 @@
 import numpy as np
+import optuna
 import pandas as pd
 import pytest
 
@@ -14,8 +15,12 @@ DEPENDENT = [[1, 0, 1], [0, 1, 0], [1, 0, 1]]
     ("change", "complaint"),
     [
         ({"free": {}}, "name at least one"),
-        ({"free": {"a": (2, 1)}}, r"free\['a'\]: the low bound"),
-        ({"free": {"a": (0, np.inf)}}, "not a finite number"),
+        ({"free": {"a": (2, 1)}}, r"free\['a'\]: 2.0 is above 1.0"),
+        ({"free": {"a": (1, [2, 3])}}, r"free\['a'\]"),
+        ({"free": {"a": (-1e308, 1e308)}}, "overflows"),
+        ({"sampler": optuna.samplers.TPESampler}, "not its class"),
+        ({"sampler": np.arange(2)}, "not an Optuna sampler"),
+        ({"free": {"a": (0, np.inf)}}, "a finite number, not inf"),
         ({"free": {"a": 3}}, r"\[low, high\]"),
         ({"free": {"aa": (0, 1)}}, "Did you mean 'a'"),
         ({"fixed": {"a": 1}}, "both fixed and"),
@@ -45,7 +50,7 @@ def test_a_whole_number_cannot_be_free():
     def model(n: int = 1):
         return {"x": n}
 
-    with pytest.raises(mc.MomentcubeError, match="not continuous"):
+    with pytest.raises(mc.MomentcubeError, match="does not vary continuously"):
         calibrate(model, {"x": 2}, {"n": (1, 5)})
 
 

@@ -235,3 +235,72 @@ def test_a_model_that_never_solves_is_explained():
     with pytest.raises(mc.MomentcubeError, match="KeyError"):
         calibrate(broken, {"x": 1}, BOX)
     assert len(calls) <= 33
+
+
+@pytest.mark.parametrize("precision", [None, 1e-8, 1e-5])
+def test_an_estimate_at_zero_keeps_the_response_of_a_large_moment(precision):
+    def model(a):
+        return {"x": a, "y": 1 + 5 * a}
+
+    result = calibrate(mc.model(precision=precision)(model), with_errors(model(0)), {"a": (-1, 2)})
+    assert result.standard_errors["a"] == pytest.approx(0.01 / np.sqrt(26), rel=1e-5)
+
+
+def test_a_kink_at_the_estimate_is_reported_and_curvature_is_not():
+    targets, free = with_errors({"x": 0.98, "y": 1}), {"a": (0, 3)}
+    kinked = calibrate(lambda a: {"x": a + 2 * abs(a - 1), "y": a}, targets, free)
+    assert kinked.params["a"] == pytest.approx(1, abs=1e-5)
+    # The slopes are (3, 1) and (−1, 1), and 4 / √10 is 126%.
+    assert "The derivatives in a change by 126%" in kinked.summary()
+    smooth = calibrate(lambda a: {"x": a + 200 * (a - 1) ** 2, "y": a}, targets, free)
+    assert "The derivatives" not in smooth.summary()
+
+
+@pytest.mark.parametrize("refinement", ["least_squares", "derivative_free"])
+def test_a_slanted_edge_withholds_inference(refinement):
+    def model(a=0.0, b=0.0):
+        if a + b > 1.5:
+            raise mc.NoEquilibrium("too high")
+        return plane(a, b)
+
+    targets = with_errors(plane(2, 0.5))
+    result = calibrate(model, targets, BOX, refinement=refinement, max_refinements=3)
+    assert sum(result.params.values()) == pytest.approx(1.5, abs=0.01)  # a stencil's width
+    assert np.isnan(list(result.standard_errors.values())).all() and result.j_statistic is None
+    assert "only points along the failing region's edge" in " ".join(result.summary().split())
+
+
+def test_minima_close_to_the_low_end_of_wide_bounds_are_told_apart():
+    def model(a):
+        return {"square": (np.log(a) + 5) ** 2}
+
+    result = calibrate(model, {"square": 1.0}, {"a": (1e-4, 100)})
+    assert sorted(np.log(result.tables["minima"]["a"])) == pytest.approx([-6, -4])
+
+
+def test_a_larger_budget_does_not_undo_convergence():
+    for budget in range(12, 26):
+        assert calibrate(plane, with_errors(plane(1, 0.5)), BOX, max_solves=budget).converged
+
+
+def test_a_start_alone_is_solved_without_refinements():
+    start = {"a": 1.0, "b": 1.0}
+    result = calibrate(plane, plane(1, 0.5), BOX, start=start, samples=0, max_refinements=0)
+    assert result.params == start and result.n_solves == 1 and not result.converged
+    assert result.loss == pytest.approx(1 / 9 + 1 + 1)
+
+
+def test_a_parameter_named_loss_has_its_own_column():
+    result = calibrate(lambda loss: {"x": loss}, {"x": 0.4}, {"loss": (0, 1)})
+    best = result.tables["minima"].iloc[0]
+    assert [best["loss"], best["loss (parameter)"]] == pytest.approx([0, 0.4])
+
+
+def test_a_better_fit_on_an_equilibrium_that_only_warm_starts_reach_is_reported():
+    def model(a, *, warm_start=None):
+        is_sticky = warm_start is not None and 0.5 < a < 2.5
+        sign = warm_start if is_sticky else np.sign(a - 1.5)
+        return mc.Solution({"x": a + sign, "y": 2 * a + 0.3 * sign}, state=sign)
+
+    result = calibrate(model, with_errors({"x": 0.8, "y": 3.3}), {"a": (0, 3)})
+    assert "several equilibria" in " ".join(result.summary().split())

@@ -1,0 +1,33 @@
+"""Continuous parameters and their ranges, for calibrations and sensitivity studies."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from momentcube._models.loaded import LoadedModel
+from momentcube._study.parameters import BadValue, scalar_value
+
+
+def continuous_value(model: LoadedModel, name: str, value: Any) -> float:
+    has_choices = name in model.parameters and model.parameters[name].choices
+    if model.kinds.get(name) in ("int", "bool", "str") or has_choices:
+        raise BadValue("it does not vary continuously. Hold it fixed, or sweep its values.")
+    number = scalar_value(model, name, value)
+    if isinstance(number, str | bool) or not math.isfinite(number):
+        raise BadValue(f"it must be a finite number, not {number!r}.")
+    return float(number)
+
+
+def continuous_range(model: LoadedModel, name: str, pair: Any) -> tuple[float, float]:
+    is_list = isinstance(pair, list | tuple) or (isinstance(pair, np.ndarray) and pair.ndim == 1)
+    if not is_list or len(pair) != 2:
+        raise BadValue(f"give its two ends, as [low, high], not {pair!r:.60}.")
+    low, high = (continuous_value(model, name, end) for end in pair)
+    if low == high:
+        raise BadValue(f"both ends are {low}. Widen the range, or hold the parameter fixed.")
+    if low > high:
+        raise BadValue(f"{low} is above {high}. Put the lower end first.")
+    if math.isinf(high - low):
+        raise BadValue(f"the distance from {low} to {high} overflows. Narrow the range.")
+    return low, high
