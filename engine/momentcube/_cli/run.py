@@ -7,36 +7,33 @@ from typing import Annotated, Any
 
 import typer
 
+from momentcube._cli.text import option
 from momentcube._interrupts import Stopped
-
-
-def _option(text: str, *names: str) -> Any:
-    return typer.Option(*names, help=text, show_default=False)
 
 
 def run(
     study: Annotated[Path, typer.Argument(help="A study file (TOML).")],
-    out: Annotated[Path | None, _option("The store. Default: STUDY.zarr, beside the file.")] = None,
-    executor: Annotated[str | None, _option("auto (default), serial or ray.")] = None,
-    workers: Annotated[int | None, _option("The most solves at once. Default: every CPU.")] = None,
-    address: Annotated[str | None, _option("Join the Ray cluster at HOST:PORT.")] = None,
-    timeout: Annotated[float | None, _option("Seconds allowed for one solve.")] = None,
-    cpus_per_solve: Annotated[int | None, _option("For a model that uses threads.")] = None,
-    seed: Annotated[int | None, _option("For simulations and samples. Default: 0.")] = None,
-    warm_start: Annotated[bool | None, _option("Start each solve from a neighbour's.")] = None,
+    out: Annotated[Path | None, option("The store. Default: STUDY.zarr, beside the file.")] = None,
+    executor: Annotated[str | None, option("auto (default), serial or ray.")] = None,
+    workers: Annotated[int | None, option("The most solves at once. Default: every CPU.")] = None,
+    address: Annotated[str | None, option("Join the Ray cluster at HOST:PORT.")] = None,
+    timeout: Annotated[float | None, option("Seconds allowed for one solve.")] = None,
+    cpus_per_solve: Annotated[int | None, option("For a model that uses threads.")] = None,
+    seed: Annotated[int | None, option("For simulations and samples. Default: 0.")] = None,
+    warm_start: Annotated[bool | None, option("Start each solve from a neighbour's.")] = None,
     audit: Annotated[
-        int | None, _option("Cells to solve again cold, as a check. 0 is none. Default: about 1%.")
+        int | None, option("Cells to solve again cold, as a check. 0 is none. Default: about 1%.")
     ] = None,
-    progress: Annotated[bool | None, _option("Show progress on standard error.")] = None,
+    progress: Annotated[bool | None, option("Show progress on standard error.")] = None,
     retry_failed: Annotated[
-        bool | None, _option("Solve failed cells again.", "--retry-failed")
+        bool | None, option("Solve failed cells again.", "--retry-failed")
     ] = None,
     overwrite: Annotated[
-        bool | None, _option("Discard the store's results and start afresh.", "--overwrite")
+        bool | None, option("Discard the store's results and start afresh.", "--overwrite")
     ] = None,
     allow_model_change: Annotated[
         bool | None,
-        _option("Keep stored results although the model was edited.", "--allow-model-change"),
+        option("Keep stored results although the model was edited.", "--allow-model-change"),
     ] = None,
 ) -> None:
     """Run a study file. Running it again solves only what is missing."""
