@@ -14,6 +14,7 @@ import numpy as np
 from momentcube_models._numerics.compiled import kernel
 from momentcube_models.intermediary.parameters import Economy
 
+MAX_POWER = 2.0  # of the exponent a
 _DIFFERENCE_STEP = 1e-7
 
 
@@ -42,7 +43,7 @@ def _local(economy: Economy, threshold: float, depth: float, h: float, slope: fl
     """Evaluate the economy from h and dh/du. The constraint binds where depth > threshold."""
     m, lam, g, sigma, rho, gamma, labor, subsidy, purchase, injection, ramp = economy
     y_max = (1 + labor) / rho
-    power = min(gamma, 2.0)
+    power = min(gamma, MAX_POWER)
     remaining, decay = math.exp(-depth), math.exp(-power * depth)
     y = -y_max * math.expm1(-depth)
     consumption = (1 + labor) * remaining
@@ -114,7 +115,7 @@ def _pricing_error(
     if not (local.price_dividend > 0 and local.damping > 0):
         return math.nan, math.nan
     rho, gamma, sigma, x = economy.rho, economy.gamma, economy.sigma, local.consumption
-    power = min(gamma, 2.0)
+    power = min(gamma, MAX_POWER)
     excess = gamma - power
     # Every term is divided by exp((γ - a) u), which turns k into h.
     first = slope + excess * h

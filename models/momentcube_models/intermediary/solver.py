@@ -15,7 +15,7 @@ from momentcube_models.intermediary.curve import (
     log_utility_curve,
     standard_knots,
 )
-from momentcube_models.intermediary.kernels import _linearise
+from momentcube_models.intermediary.kernels import MAX_POWER, _linearise
 from momentcube_models.intermediary.parameters import Economy
 
 # Newton's last step. The error that it leaves is about the square of this.
@@ -143,7 +143,7 @@ def _newton_step(economy: Economy, curve: Curve) -> tuple[np.ndarray, float] | N
     change, per_shift = solved.T.reshape(2, *curve.unknowns.shape)
 
     # The threshold is where m W = (1 - λ) y, which requires this value of h.
-    power, odds = min(economy.gamma, 2.0), math.expm1(curve.threshold)
+    power, odds = min(economy.gamma, MAX_POWER), math.expm1(curve.threshold)
     required = (1 - economy.lam) / economy.m * odds * np.exp((power - 1) * curve.threshold)
     panel = curve.knots.searchsorted(1.0)
     gap = curve.unknowns[panel, 0] + change[panel, 0] - required

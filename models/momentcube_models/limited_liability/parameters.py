@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from momentcube.contract import MomentcubeError, Parameter
+from momentcube_models._numerics.settings import whole_number
 
 ECONOMIES = ("three_state", "two_state", "representative", "two_agent")
 MAX_HISTORIES = 3**9
@@ -44,8 +45,7 @@ def checked_history_length(k: int, economy: str) -> int:
     """Return the k to solve with, having refused an unknown variant or an unusable k."""
     if economy not in ECONOMIES:
         raise MomentcubeError(f"economy = {economy!r}: choose one of {', '.join(ECONOMIES)}.")
-    if k != int(k):
-        raise MomentcubeError(f"k = {k}: a history holds a whole number of shocks.")
+    k = whole_number("k", k)
     if economy == "two_agent":
         return 1
     n_states = 2 if economy == "two_state" else 3
@@ -54,7 +54,7 @@ def checked_history_length(k: int, economy: str) -> int:
         raise MomentcubeError(
             f"k = {k}: {n_states}^k histories are too many to solve. Use k <= {longest}."
         )
-    return int(k)
+    return k
 
 
 def is_in_tested_range(params: Parameters) -> bool:

@@ -108,7 +108,7 @@ def _clear_market(economy: Economy, size: int, guess: Stationary | None) -> Stat
 
 def _small_risk_wedge(economy: Economy) -> float:
     """The monthly wedge as λ σ̄ goes to zero, when consumption has a chi distribution."""
-    income_variance = economy.lam**2 * math.expm1(min(economy.sigma_bar, VOLATILITY_CAP) ** 2)
+    income_variance = economy.lam**2 * math.expm1(_volatility(economy) ** 2)
     shape = float(poch(1 + economy.gamma / 2, 0.5))
     return economy.gamma * (shape * math.expm1(economy.log_beta_hat)) ** 2 * income_variance
 
@@ -172,7 +172,7 @@ def _asset_nodes(economy: Economy, interest: float, size: int) -> np.ndarray:
     Nodes are even in log(a + near) + 6 log(a + bulk), where `near` is the scale on which the
     limit bends the policy and `bulk` is that of the distribution.
     """
-    volatility = min(economy.sigma_bar, VOLATILITY_CAP)
+    volatility = _volatility(economy)
     near = min(_lowest_consumption(economy), 2 * economy.lam * volatility)
     bulk = 0.5 / interest
     top = 10 / interest + economy.lam * math.exp(volatility * (4.5 + 1.5 * volatility))
@@ -183,7 +183,7 @@ def _asset_nodes(economy: Economy, interest: float, size: int) -> np.ndarray:
 
 def _lowest_consumption(economy: Economy) -> float:
     """Roughly q(0): the certainty equivalent, in marginal utility, of a month's income."""
-    volatility = min(economy.sigma_bar, VOLATILITY_CAP)
+    volatility = _volatility(economy)
     return economy.lam * math.exp(-(economy.gamma + 1) * volatility**2 / 2)
 
 
@@ -194,7 +194,7 @@ def _income_rule(
 
     There are two Gauss-Legendre panels, which meet where the borrowing limit starts to bind.
     """
-    volatility = min(economy.sigma_bar, VOLATILITY_CAP)
+    volatility = _volatility(economy)
     shortfall = np.maximum(threshold - wealth, 1e-300)[:, None] / economy.lam
     kink = np.log(shortfall) / volatility + volatility / 2
     low, high = -7.5 - economy.gamma * volatility, 7.5 + volatility
@@ -212,3 +212,7 @@ def _income_rule(
 def _legendre(count: int) -> tuple[np.ndarray, np.ndarray]:
     nodes, weights = roots_legendre(count)
     return (nodes + 1) / 2, weights / 2
+
+
+def _volatility(economy: Economy) -> float:
+    return min(economy.sigma_bar, VOLATILITY_CAP)

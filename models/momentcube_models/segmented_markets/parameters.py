@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, fields
 
 from momentcube.contract import NoEquilibrium, Parameter
+from momentcube_models._numerics.settings import whole_number
 
 # Without a cap, lognormal volatility would give local dividends an infinite variance.
 VOLATILITY_CAP = 2.0
@@ -84,8 +85,7 @@ class Economy:
 
 def check_existence(economy: Economy) -> None:
     """Raise NoEquilibrium for what the bounds on single parameters cannot rule out."""
-    if economy.n_types != int(economy.n_types):
-        raise NoEquilibrium(f"n_types = {economy.n_types} is not a whole number")
+    whole_number("n_types", economy.n_types)
     if economy.bewley not in (0, 1):
         raise NoEquilibrium(f"bewley = {economy.bewley} is neither 0 nor 1")
     if economy.sigma_v == 0 and economy.eta != 0:

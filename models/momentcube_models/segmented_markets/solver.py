@@ -25,7 +25,6 @@ class Equilibrium:
     step: Transition
     probability: np.ndarray  # (g, σ), stationary
     growth: np.ndarray  # (g, 1), gross
-    sigma: np.ndarray  # (σ,), before the cap
     markets: CrossSection
     claim: np.ndarray  # (type, g, σ): F_m, so that the local price is F_m/θ_m
     price: np.ndarray  # (g, σ): the market over its monthly dividend
@@ -77,7 +76,6 @@ def solve(
         step=step,
         probability=probability,
         growth=growth,
-        sigma=sigma,
         markets=markets,
         claim=claim,
         price=market_price(types, markets, claim),

@@ -12,7 +12,7 @@ from benchmarks.segmented_markets import (
     grid_error,
     random_points,
 )
-from momentcube.contract import NoEquilibrium, NotConverged
+from momentcube.contract import MomentcubeError, NoEquilibrium, NotConverged
 from momentcube_models.segmented_markets import segmented_markets
 from momentcube_models.segmented_markets.grid import state_axes
 from momentcube_models.segmented_markets.markets import market_types
@@ -95,7 +95,6 @@ def test_prices_explode_at_the_existence_boundary(g_rho):
         ({"g_sd": 0.0}, "g_sd = 0.0 is outside"),
         ({"eta": np.nan}, "eta = nan is outside"),
         ({"n_types": 0}, "n_types = 0 is outside"),
-        ({"n_types": 2.5}, "whole number"),
         ({"sigma_v": 0.0, "eta": 1.0}, "needs sigma_v > 0"),
         ({"bewley": 2}, "neither 0 nor 1"),
         ({"bewley": 1, "g_rho": 0.1}, "g_rho = 0.1"),
@@ -120,3 +119,9 @@ def test_points_outside_the_domain(params, reason):
 def test_points_beyond_the_solver_fail_cleanly(params, reason):
     with pytest.raises(NotConverged, match=reason):
         segmented_markets(**params)
+
+
+def test_a_fractional_number_of_types_is_bad_input():
+    with pytest.raises(MomentcubeError, match="whole number") as refusal:
+        segmented_markets(n_types=2.5)
+    assert not isinstance(refusal.value, NoEquilibrium)
