@@ -1,6 +1,10 @@
 import pytest
 from hypothesis import settings
 
+from momentcube._models.numba_hooks import make_cache_safe
+
+make_cache_safe()  # tests call kernels directly, from processes that share Numba's cache
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
