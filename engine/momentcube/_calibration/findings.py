@@ -134,7 +134,7 @@ def percent_warnings(
     columns = zip(names, problem.targets, best.moments, sizes.T, strict=True)
     for name, target, fitted, seen in columns:
         is_out_of_reach = abs(target) > 8 * max(abs(fitted), np.median(seen))
-        is_ordinary = seen.min() / 3 <= abs(target) / 100 <= min(3 * seen.max(), 1)
+        is_ordinary = abs(target) / 100 <= min(10 * fitted * np.sign(target), 1)
         if is_out_of_reach and is_ordinary and np.median(seen) < 1:
             yield (
                 f"The target for {name}, {target:g}, looks like a percentage: the model gives "

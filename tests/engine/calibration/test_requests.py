@@ -76,3 +76,9 @@ def test_data_moments_bring_their_covariance():
     result = calibrate(lambda a, b: {"sd": a, "mean": b}, data, BOX)
     assert result.params == pytest.approx({"a": sample.r.std(), "b": sample.r.mean()})
     assert result.standard_errors["b"] == pytest.approx(data.standard_errors["mean"])
+
+
+def test_a_target_that_is_merely_missed_is_not_called_a_percentage():
+    start = {"a": 1.0, "b": 1e-9}
+    result = calibrate(lambda a, b: {"slope": -b}, {"slope": -0.56}, BOX, start=start, max_solves=1)
+    assert "percentage" not in result.summary()
