@@ -14,7 +14,7 @@ from momentcube._models.shipping import pack
 
 
 def request() -> PoolRequest:
-    parcel = pack(load_model(trivial, Origin()), same_machine=True)
+    parcel = pack(load_model(trivial, Origin()), {}, same_machine=True)
     return PoolRequest(parcel, HostSettings({}), workers=2, address=None, is_local=True)
 
 
