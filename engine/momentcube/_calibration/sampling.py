@@ -1,46 +1,15 @@
 """The global stage: candidate points from an Optuna sampler."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 import optuna
-from optuna.distributions import BaseDistribution, FloatDistribution
-from optuna.trial import FrozenTrial
-from scipy.stats import qmc
+from optuna.distributions import FloatDistribution
 
 from momentcube._calibration.problem import Evaluation, Problem, Steps
-from momentcube._host.states import copy_state
+from momentcube._calibration.samplers import GENERATION, SOBOL_BATCH, make_sampler
 
 _FIRST_BATCH = 32  # spread over the whole box, so a model that fails at all of them is broken
-_SOBOL_BATCH = 256
-_ADAPTIVE_BATCH = 8  # fixed, so that the number of workers does not change what a sampler learns
-
-
-class _SobolSampler(optuna.samplers.RandomSampler):
-    """Optuna's own QMCSampler draws its first point at random, and slows down with every trial."""
-
-    def __init__(self, space: dict[str, FloatDistribution], seed: int) -> None:
-        super().__init__(seed)
-        self._space = space
-        self._engine = qmc.Sobol(len(space), rng=seed)
-        self._drawn: list[np.ndarray] = []
-
-    def infer_relative_search_space(
-        self, study: optuna.Study, trial: FrozenTrial
-    ) -> dict[str, BaseDistribution]:
-        return dict(self._space)
-
-    def sample_relative(
-        self, study: optuna.Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
-    ) -> dict[str, Any]:
-        self._drawn = self._drawn or list(self._engine.random(_SOBOL_BATCH))[::-1]
-        point = {}
-        for (name, side), share in zip(self._space.items(), self._drawn.pop(), strict=True):
-            linear = side.low + share * (side.high - side.low)
-            value = side.low * (side.high / side.low) ** share if side.log else linear
-            point[name] = float(np.clip(value, side.low, side.high))
-        return point
 
 
 def search_space(problem: Problem) -> dict[str, FloatDistribution]:
@@ -57,29 +26,13 @@ class GlobalStage:
         self._space = search_space(problem)
         self._is_adaptive = sampler not in ("sobol", "random")
         self._asked = 0
-        study.sampler = self._make_sampler(sampler, seed)
-
-    def _make_sampler(self, sampler: Any, seed: int) -> optuna.samplers.BaseSampler:
-        if sampler == "sobol":
-            return _SobolSampler(self._space, seed)
-        if sampler == "random":
-            return optuna.samplers.RandomSampler(seed)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
-            if sampler == "tpe":
-                return optuna.samplers.TPESampler(seed=seed, multivariate=True, constant_liar=True)
-            if sampler == "cmaes":
-                return optuna.samplers.CmaEsSampler(
-                    seed=seed, popsize=_ADAPTIVE_BATCH, warn_independent_sampling=False
-                )
-        fresh: optuna.samplers.BaseSampler = copy_state(sampler)  # so a rerun replays the search
-        return fresh
+        study.sampler = make_sampler(sampler, self._space, seed)
 
     def sample(self, count: int) -> Steps[list[Evaluation]]:
         evaluations: list[Evaluation] = []
         while left := count - len(evaluations):
-            batch = _SOBOL_BATCH if self._asked else _FIRST_BATCH
-            size = min(left, _ADAPTIVE_BATCH if self._is_adaptive else batch)
+            batch = SOBOL_BATCH if self._asked else _FIRST_BATCH
+            size = min(left, GENERATION if self._is_adaptive else batch)
             trials = [self._study.ask(dict(self._space)) for _ in range(size)]
             self._asked += size
             points = [np.array([trial.params[name] for name in self._space]) for trial in trials]

@@ -173,14 +173,17 @@ def test_other_samplers_find_the_same_fit_and_replay_from_the_store(store, sampl
         assert len(calls) == result.n_solves
 
 
-def test_failures_steer_an_adaptive_sampler_away(store):
+@pytest.mark.parametrize("sampler", ["cmaes", "tpe"])
+def test_failures_steer_an_adaptive_sampler_away(store, sampler):
     def model(a=0.0, b=0.0):
         if a > 0.7:  # four fifths of the box
             raise mc.NoEquilibrium("too high")
         return curved(a, b)
 
     targets = targets_at(0.4, 0.4)
-    result = calibrate(model, targets, BOX, sampler="tpe", samples=96, max_refinements=0, out=store)
+    result = calibrate(
+        model, targets, BOX, sampler=sampler, samples=96, max_refinements=0, out=store
+    )
     assert (mc.open(store).status[-48:] == OK).mean() > 0.5
     assert not result.converged and "No refinement ran" in result.summary()
 
@@ -304,3 +307,16 @@ def test_a_better_fit_on_an_equilibrium_that_only_warm_starts_reach_is_reported(
 
     result = calibrate(model, with_errors({"x": 0.8, "y": 3.3}), {"a": (0, 3)})
     assert "several equilibria" in " ".join(result.summary().split())
+
+
+@pytest.mark.parametrize("free", [BOX, {"a": (1e-3, 10.0)}], ids=["two", "one, in logs"])
+def test_cma_es_converges_unaided_then_starts_afresh_and_pickles_nothing(store, free):
+    def model(a, b=0.4):
+        return curved(a, b)
+
+    settings = {"sampler": "cmaes", "samples": 800, "max_refinements": 0}
+    result = calibrate(model, targets_at(1.3, 0.4), free, out=store, **settings)
+    assert result.params["a"] == pytest.approx(1.3, abs=1e-4)
+    losses = mc.open(store).calibration_loss.values
+    assert losses[np.flatnonzero(losses < 1e-8)[0] :].max() > 0.1
+    assert "system_attr" not in (store / "_run" / "optuna.log").read_text()
