@@ -87,8 +87,9 @@ def cpu_per_block_on_ray() -> np.ndarray:
 
     def one_cell(*_: object) -> int:
         if len(samples) in (200, 3200):
-            family = [psutil.Process(), *psutil.Process().children()]
-            samples.append([sum(process.cpu_times()[:2]) for process in family])
+            driver = psutil.Process()
+            [broker] = [child for child in driver.children() if "broker" in child.cmdline()[-1]]
+            samples.append([sum(process.cpu_times()[:2]) for process in (driver, broker)])
         else:
             samples.append(None)
         return 1

@@ -2,37 +2,35 @@
 
 import statistics
 import tempfile
-import time
 from pathlib import Path
 
 import momentcube as mc
-
-times: list[float] = []
+from benchmarks.timing import trial_starts
 
 
 def model(a: float, b: float, c: float, d: float, e: float) -> dict[str, float]:
-    times.append(time.perf_counter())
     return {"ab": a * b, "bc": b + c, "cd": c * d, "de": d + e, "ea": e * a}
 
 
 def first_and_last(sampler: str) -> tuple[float, float]:
     """Seconds per trial at the start and at the end of about 5,000."""
-    times.clear()
     with tempfile.TemporaryDirectory() as folder:
+        store = Path(folder) / "search.zarr"
         mc.calibrate(
             model,
             {"ab": 1, "bc": 2, "cd": 1, "de": 2, "ea": 1},
             dict.fromkeys("abcde", (0.5, 2)),
-            out=Path(folder) / "search.zarr",
+            out=store,
             sampler=sampler,
             samples=5200,
             max_refinements=0,
             executor="serial",
             progress=False,
         )
+        starts = trial_starts(store)
     # Sobol points are asked for in rounds of 256, after a first of 32: span two whole rounds.
-    first, last = (times[start + 512] - times[start] for start in (32, 32 + 18 * 256))
-    return first / 512, last / 512
+    first, last = (starts[at + 512] - starts[at] for at in (32, 32 + 18 * 256))
+    return first.total_seconds() / 512, last.total_seconds() / 512
 
 
 def main() -> None:

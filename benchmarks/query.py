@@ -18,6 +18,7 @@ from momentcube._store.schema import define_grid
 
 SIZES = {"a": 100, "b": 100, "c": 40, "d": 25}
 MOMENTS = 10
+RECORDS = ("message", "solve_seconds", "iterations", "warm_started")
 POINT = {"a": 50, "b": 25, "c": 20, "d": 13}  # the last label of a chunk, in every direction
 BETWEEN = {name: value + 0.5 for name, value in POINT.items()}
 QUERIES: dict[str, dict[str, Any]] = {
@@ -48,6 +49,8 @@ def write_cube(path: Path) -> None:
         for number, name in enumerate(outputs.moments):
             values = a ** (0.3 + 0.05 * number) * b**0.2 * c**0.1 * d**0.05
             folder.write_region(folder.variables[name], index, values)
+        for name in RECORDS:
+            folder.write_blank(folder.variables[name], index)
         folder.write_region(status, index, np.full(values.shape, Status.OK))
     folder.commit()
 

@@ -25,6 +25,22 @@ def cost_and_memory(side: int) -> tuple[float, float]:
     return whole / (side * 1e4), peak / (2**20 if sys.platform == "darwin" else 2**10)
 
 
+def compare_actors() -> None:
+    """Three rounds, since a shared machine's speed drifts by a tenth from minute to minute."""
+    mc.solve("intermediary")  # compile
+    print("intermediary, 55,473 cells, seconds on one actor / on two:")
+    print("      whole   start-up    solving  driver CPU  speed-up  at equal solving speed")
+    for _ in range(3):
+        one, two = (time_sweep("intermediary", GRID, executor="ray", workers=n) for n in (1, 2))
+        parts = [(t.whole, t.whole - t.after_start_up, t.solving, t.driver_cpu) for t in (one, two)]
+        speed_up = one.whole / two.whole
+        print(
+            *(f"{first:5.0f} /{second:4.0f}" for first, second in zip(*parts, strict=True)),
+            f"{speed_up:9.2f}{speed_up * two.solving / one.solving:24.2f}",
+            flush=True,
+        )
+
+
 def main() -> None:
     costs = []
     for side in (100, 1000):
@@ -33,13 +49,7 @@ def main() -> None:
         costs.append(cost)
         print(f"{side * 10**4:>12,} cells: {1e6 * cost:.2f} µs each, peak memory {peak:.0f} MB")
     print(f"time per cell, 1e7 over 1e6: {costs[1] / costs[0]:.2f}")
-    mc.solve("intermediary")  # compile
-    one, two = (time_sweep("intermediary", GRID, executor="ray", workers=n) for n in (1, 2))
-    print(
-        f"intermediary, 55,473 cells: {one.whole:.0f} s on one actor, {two.whole:.0f} s on two; "
-        f"speed-up {one.whole / two.whole:.2f}, or {one.after_start_up / two.after_start_up:.2f} "
-        "without Ray's start-up"
-    )
+    compare_actors()
 
 
 if __name__ == "__main__":

@@ -32,7 +32,7 @@ def main() -> None:
                 began = time.perf_counter()
                 done = quiet([*COMMAND, "solve", model], env=environment)
                 times.append(time.perf_counter() - began)
-                compiled.append((done.stdout + done.stderr).count(b"[cache] data saved"))
+                compiled.append((done.stdout + done.stderr).count(b"[cache] index saved"))
         print(
             f"{model:<22}{times[0]:>7.1f}{times[1]:>10.1f}{times[0] / times[1]:>14.1f}"
             f"{compiled[0]:>18} / {compiled[1]}"
