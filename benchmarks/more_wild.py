@@ -96,9 +96,13 @@ def main() -> None:
     print(f"{f'solved, of {len(problems)}':<56}{headings}")
     for label, shares in zip(methods, np.moveaxis(left, 1, 0), strict=True):
         print(f"{label:<56}" + "".join(f"{(shares[:, at] <= s).sum():>20}" for at, s in columns))
-    for name, shares in zip(problems, left, strict=True):
-        if shares[0, -1] > SHARES[-1] >= shares[1:, -1].min():
-            print(f"only optimagic solves {name} on the larger budget")
+    for at, share in columns:
+        for name, shares in zip(problems, left, strict=True):
+            if shares[0, at] > share >= shares[1:, at].min():
+                print(
+                    f"only optimagic solves {name} in {BUDGETS[at]}(n+1) to τ={share:.0e}; "
+                    f"we have {shares[0, at]:.0e} of the way left"
+                )
 
 
 if __name__ == "__main__":
