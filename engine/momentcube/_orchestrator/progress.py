@@ -61,9 +61,10 @@ class ProgressDisplay:
         rate = (
             (last - first) / (end - start) if end > start else done / (end - self._started + 1e-3)
         )
-        parts.append(f"{rate:,.0f}/s" if rate >= 10 else f"{rate:.2g}/s")
-        if standing.total:
-            parts.append(f"{duration((standing.total - done) / rate)} left")
+        if end > start or done == standing.total:  # start-up would make a first forecast wild
+            parts.append(f"{rate:,.0f}/s" if rate >= 10 else f"{rate:.2g}/s")
+            if standing.total:
+                parts.append(f"{duration((standing.total - done) / rate)} left")
         parts.append(", ".join(f"{n:,} {s.label}" for s, n in standing.counts.items() if n))
         return " | ".join([*parts, standing.remark] if standing.remark else parts)
 
