@@ -11,12 +11,12 @@ class Budget:
         self.solves = solves or math.inf
         self._deadline = time.monotonic() + (seconds or math.inf)
         self.used = 0
-        self.reserved = 0  # kept back for the derivatives at the estimate
+        self.reserved = 0  # kept back for the derivatives, once there is an estimate
         self.ignores_time = False
 
     @property
     def solves_left(self) -> float:
-        return self.solves - self.reserved - self.used
+        return max(self.solves - self.reserved - self.used, 0)
 
     @property
     def is_out_of_time(self) -> bool:

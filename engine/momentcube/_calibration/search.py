@@ -77,17 +77,15 @@ class Search:
     def run(self, trials: optuna.Study, reach: Callable[[], np.ndarray]) -> Steps[None]:
         """`reach` gives how far profiles should go, once there are derivatives."""
         stage, budget = Stage.GLOBAL, self._budget
-        for_inference = 4 * self._size + 2
-        budget.reserved = for_inference if budget.solves >= 4 * for_inference else 0
         try:
             starts = yield from self._explore(trials)
             stage = Stage.REFINEMENT
             yield from self._refine_in_waves(trials, starts)
         except BudgetSpent:
             self.cut_short = stage
-        budget.reserved = 0
         try:
             for is_last in (False, False, True):
+                budget.reserved = 0
                 if not (self.best and self.best.converged):
                     return
                 stage, budget.ignores_time = Stage.INFERENCE, True
@@ -154,6 +152,9 @@ class Search:
         if first.is_usable:
             self.descents.append(descent)
             yield from self._refine(problem, descent)
+        for_inference = 4 * self._size + 2
+        if descent.converged and self._budget.solves >= 4 * for_inference:
+            self._budget.reserved = for_inference
         trial.set_user_attr("refined_to", descent.best.point.tolist())
         trials.tell(trial, descent.best.loss)
 

@@ -145,3 +145,12 @@ def test_the_command_prints_the_summary_and_reopens_it_without_the_model(study):
         repr(result.standard_errors["a"]),
     ]
     assert "Did you mean 'fit'" in momentcube("status", store, "--table", "fitt", code=2).stderr
+
+
+def test_no_solves_are_kept_back_for_an_estimate_that_has_not_been_found():
+    def valley(a, b):
+        return {"x": 1e4 * (b - np.sin(20 * a)), "y": a - 2.9}
+
+    settings = {"start": {"a": 0.2, "b": 0.0}, "samples": 0, "weights": "identity"}
+    stopped = calibrate(valley, {"x": 0.0, "y": 0.0}, BOX, max_solves=40, **settings)
+    assert not stopped.converged and stopped.n_solves == 40
