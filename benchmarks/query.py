@@ -18,7 +18,6 @@ from momentcube._store.schema import define_grid
 
 SIZES = {"a": 100, "b": 100, "c": 40, "d": 25}
 MOMENTS = 10
-RECORDS = ("message", "solve_seconds", "iterations", "warm_started")
 POINT = {"a": 50, "b": 25, "c": 20, "d": 13}  # the last label of a chunk, in every direction
 BETWEEN = {name: value + 0.5 for name, value in POINT.items()}
 QUERIES: dict[str, dict[str, Any]] = {
@@ -39,6 +38,7 @@ def write_cube(path: Path) -> None:
     grid = Grid(tuple(Axis(name, {name: values}) for name, values in labels.items()))
     folder = Folder.create(path, {"kind": "sweep", "fixed": json.dumps({})}, durable=False)
     define_grid(folder, grid, {})
+    records = list(filter(folder.is_per_cell, folder.variables.values()))
     outputs = Outputs(folder, SIZES, {}, grid.walk_order)
     for number in range(MOMENTS):
         outputs.admit_moment(f"moment_{number}")
@@ -49,8 +49,8 @@ def write_cube(path: Path) -> None:
         for number, name in enumerate(outputs.moments):
             values = a ** (0.3 + 0.05 * number) * b**0.2 * c**0.1 * d**0.05
             folder.write_region(folder.variables[name], index, values)
-        for name in RECORDS:
-            folder.write_blank(folder.variables[name], index)
+        for record in records:
+            folder.write_blank(record, index)
         folder.write_region(status, index, np.full(values.shape, Status.OK))
     folder.commit()
 

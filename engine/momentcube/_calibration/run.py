@@ -21,13 +21,14 @@ from momentcube._inference.matrices import weight_root
 from momentcube._inference.record import ATTRIBUTE
 from momentcube._inference.result import Calibration
 from momentcube._orchestrator.first_errors import FirstErrors
+from momentcube._orchestrator.journal import JOURNAL_FILE
 from momentcube._orchestrator.provenance import provenance, store_to_resume
 from momentcube._orchestrator.session import open_session
 from momentcube._status import Status, statuses_to_redo
 from momentcube._store.census import count_statuses, take_census
 from momentcube._store.claim import Claim
 from momentcube._store.files import writing
-from momentcube._store.folder import RUN_FOLDER, Folder
+from momentcube._store.folder import Folder
 from momentcube._store.summary import describe_cells
 from momentcube._study.calibration import CalibrationStudy
 
@@ -114,7 +115,7 @@ def _begin(folder: Folder, study: str) -> None:
     folder.attrs.pop(ATTRIBUTE, None)
     folder.commit()
     # The search runs again from its start, against the stored solves, and so does its journal.
-    journal = folder.path / RUN_FOLDER / "optuna.log"
+    journal = folder.path / JOURNAL_FILE
     with writing(journal):
         journal.unlink(missing_ok=True)
 
