@@ -82,3 +82,13 @@ def test_a_target_that_is_merely_missed_is_not_called_a_percentage():
     start = {"a": 1.0, "b": 1e-9}
     result = calibrate(lambda a, b: {"slope": -b}, {"slope": -0.56}, BOX, start=start, max_solves=1)
     assert "percentage" not in result.summary()
+
+
+@pytest.mark.parametrize("offset", [0.0, 0.05], ids=["near zero", "of the other sign"])
+def test_a_fit_unlike_a_hundredth_of_the_target_is_no_sign_of_percent(offset):
+    def model(b):
+        return {"slope": offset - 0.01 * b**2, "level": b}
+
+    result = calibrate(model, {"slope": (-0.56, 1.0), "level": (0.0, 0.01)}, {"b": BOX["b"]})
+    assert result.moments["slope"] == pytest.approx(offset, abs=1e-6)
+    assert "percentage" not in result.summary()
