@@ -84,11 +84,13 @@ class CellWriter:
         with ThreadPoolExecutor(_WRITING_THREADS) as pool:
             list(pool.map(write_column, self._columns(results, extras)))
         self._commit()
+        outcomes = np.concatenate([result.status for result in results])
         if asked := self.folder.listed("arrays_asked"):
-            counts = np.full(len(where[0]), len(asked))
+            # Failures may be saved before any array is known, so they all count none.
+            counts = np.where(outcomes == Status.OK, len(asked), 0)
             self._write(self.folder.variables["arrays_stored"], pieces, counts)
             self.folder.sync(["arrays_stored"])
-        self._write(status, pieces, np.concatenate([result.status for result in results]))
+        self._write(status, pieces, outcomes)
         self.folder.sync(["status"])
 
     def _commit(self) -> None:

@@ -160,3 +160,14 @@ def test_a_lazy_dataset_refuses_a_store_that_has_since_grown(store):
     with pytest.raises(mc.MomentcubeError, match="Open it again"):
         stale.code.load()
     assert (store / "notes.txt").read_text() == "mine"
+
+
+def test_a_failure_is_stored_alike_before_and_after_the_first_array(store):
+    def model(a=0.0):
+        if a != 1:
+            raise mc.NoEquilibrium("only at 1")
+        return mc.Solution({"x": a}, {"curve": [a, a]})
+
+    for values in ([0], [0, 1, 2]):
+        sweep(model, {"a": values}, arrays=["curve"], out=store)
+    assert mc.open(store).arrays_stored.values.tolist() == [0, 1, 0]
