@@ -9,6 +9,11 @@ from pathlib import Path
 
 from momentcube._models.loaded import LoadedModel
 from momentcube._models.memory import MemoryScan
+from momentcube._models.results_version import (
+    is_built_in,
+    with_current_versions,
+    with_first_versions,
+)
 from momentcube._models.sources import Sources, find_data_files, is_users_file, scan_sources
 
 
@@ -20,6 +25,10 @@ class Footprint:
     memory: MemoryScan
     folder: Path | None  # of the user's own files; None for an installed model
     data: dict[str, Path]
+
+    @property
+    def module_digests(self) -> dict[str, str]:
+        return with_current_versions(self.sources.digests)
 
 
 def find_footprint(model: LoadedModel) -> Footprint:
@@ -62,18 +71,20 @@ class Fingerprint:
     @classmethod
     def of(cls, model: LoadedModel) -> "Fingerprint":
         footprint = find_footprint(model)
+        is_versioned = is_built_in(getattr(model.function, "__module__", None) or "")
         return cls(
             function=getattr(model.function, "__name__", type(model.function).__name__),
             is_from_files=model.source is not None and model.source.kind != "module",
-            modules=footprint.sources.digests,
+            modules=footprint.module_digests,
             code=footprint.memory.code,
-            values=footprint.memory.values,
+            values={} if is_versioned else footprint.memory.values,
             data={name: _file_digest(path) for name, path in footprint.data.items()},
         )
 
     @classmethod
     def from_json(cls, text: str) -> "Fingerprint":
-        return cls(**json.loads(text))
+        fields = json.loads(text)
+        return cls(**fields | {"modules": with_first_versions(fields["modules"])})
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), sort_keys=True)
@@ -85,7 +96,7 @@ class Fingerprint:
         modules = sorted(self.modules.keys() | newer.modules.keys())
         edited = [name for name in modules if self.modules.get(name) != newer.modules.get(name)]
         if edited:
-            return [f"the source of {name.replace('.', '/')}.py" for name in edited]
+            return [_module_change(name, self.modules, newer.modules) for name in edited]
         # Bytecode varies with Python's version, so it counts only where the source cannot.
         code = {} if self.is_from_files and newer.is_from_files else self.code
         return [
@@ -101,6 +112,12 @@ class Fingerprint:
             values={k: v for k, v in self.values.items() if after_solving.values.get(k) == v},
             data={k: v for k, v in self.data.items() if after_solving.data.get(k) == v},
         )
+
+
+def _module_change(name: str, old: dict[str, str], new: dict[str, str]) -> str:
+    if is_built_in(name) and name in old and name in new:
+        return f"the numbers of '{name.partition('.')[2]}' ({old[name]}, now {new[name]})"
+    return f"the source of {name.replace('.', '/')}.py"
 
 
 def _differing(old: dict[str, str], new: dict[str, str]) -> list[str]:

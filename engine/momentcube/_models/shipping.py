@@ -137,7 +137,7 @@ def unpack(parcel: ModelParcel) -> LoadedModel:
         model = describe(unpickler.load(), parcel.name, None)
     else:
         model = load_source(source, parcel.name)
-    for name, digest in find_footprint(model).sources.digests.items():
+    for name, digest in find_footprint(model).module_digests.items():
         if parcel.module_digests.get(name, digest) != digest:
             raise RunError(
                 f"its copy of the module {name} differs from the one that the run began with. "

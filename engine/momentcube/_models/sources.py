@@ -12,7 +12,8 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-_BUILT_IN_MODELS = "momentcube_models"
+from momentcube._models.results_version import BUILT_IN_MODELS
+
 _ENGINE = Path(__file__).resolve().parents[1]
 _STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib")).resolve()
 _MOST_FOLDERS_SEARCHED = 200
@@ -30,7 +31,7 @@ def is_users_file(path: Path) -> bool:
     """Whether the file is the user's own work, rather than an installed library or ours."""
     path = path.resolve()
     return not (
-        {"site-packages", "dist-packages", _BUILT_IN_MODELS} & set(path.parts)
+        {"site-packages", "dist-packages", BUILT_IN_MODELS} & set(path.parts)
         or path.is_relative_to(_STANDARD_LIBRARY)
         or path.is_relative_to(_ENGINE)
     )
@@ -43,7 +44,7 @@ def scan_sources(
 
     `also` names further imports to follow.
     """
-    packages = {name.partition(".")[0] for name in start} | {_BUILT_IN_MODELS}
+    packages = {name.partition(".")[0] for name in start} | {BUILT_IN_MODELS}
     found = Sources()
     queue = [
         *(file for name in also for file in _module_files(name, packages, beside)),

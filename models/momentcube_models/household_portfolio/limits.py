@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from momentcube_models.household_portfolio.model import household_portfolio
 from momentcube_models.household_portfolio.parameters import FIRST_AGE
 from momentcube_models.household_portfolio.portfolio import portfolio_statistics
 from momentcube_models.household_portfolio.solver import Policy
@@ -77,7 +78,4 @@ def _short_period_policy(period: float, **params: float) -> Policy:
 
 
 def _policy(**params: object) -> Policy:
-    # Imported late, because the model's description imports this module.
-    from momentcube_models.household_portfolio.model import household_portfolio
-
     return household_portfolio(**params).state

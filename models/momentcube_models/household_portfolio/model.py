@@ -9,13 +9,10 @@ from momentcube_models.household_portfolio.cohort import check_resolution, follo
 from momentcube_models.household_portfolio.market import COVARIANCE, PREMIUM, read_market
 from momentcube_models.household_portfolio.moments import MOMENTS, compute_moments
 from momentcube_models.household_portfolio.parameters import PARAMETERS, Economy, check_existence
-from momentcube_models.household_portfolio.published import REPLICATION
 from momentcube_models.household_portfolio.solver import Policy, solve_policy
 
 
-@model(
-    parameters=PARAMETERS, moments=MOMENTS, arrays=ARRAYS, precision=1e-10, replication=REPLICATION
-)
+@model(parameters=PARAMETERS, moments=MOMENTS, arrays=ARRAYS, precision=1e-10)
 def household_portfolio(
     gamma: float = 3.0,
     beta: float = 0.98,

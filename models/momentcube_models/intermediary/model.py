@@ -8,7 +8,6 @@ from momentcube_models.intermediary.curve import Curve
 from momentcube_models.intermediary.equilibrium import Equilibrium
 from momentcube_models.intermediary.moments import MOMENTS, compute_moments
 from momentcube_models.intermediary.parameters import PARAMETERS, Economy, check_existence
-from momentcube_models.intermediary.published import REPLICATION
 from momentcube_models.intermediary.solver import Solver
 
 
@@ -19,9 +18,7 @@ class State(NamedTuple):
     policy: Curve | None = None
 
 
-@model(
-    parameters=PARAMETERS, moments=MOMENTS, arrays=ARRAYS, precision=1e-9, replication=REPLICATION
-)
+@model(parameters=PARAMETERS, moments=MOMENTS, arrays=ARRAYS, precision=1e-9)
 def intermediary(
     m: float = 4.0,
     lam: float = 0.6,

@@ -9,13 +9,10 @@ from momentcube_models.limited_liability.parameters import (
     Parameters,
     checked_history_length,
 )
-from momentcube_models.limited_liability.published import REPLICATION
 from momentcube_models.limited_liability.warm_start import WarmStart
 
 
-@model(
-    parameters=PARAMETERS, moments=MOMENTS, arrays=ARRAYS, precision=1e-7, replication=REPLICATION
-)
+@model(parameters=PARAMETERS, moments=MOMENTS, arrays=ARRAYS, precision=1e-7)
 def limited_liability(
     gamma: float = 7.0,
     beta: float = 0.94,

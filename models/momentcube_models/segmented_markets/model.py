@@ -6,12 +6,9 @@ from momentcube_models.segmented_markets.arrays import ARRAYS, lazy_arrays
 from momentcube_models.segmented_markets.bewley import bewley_moments
 from momentcube_models.segmented_markets.moments import MOMENTS
 from momentcube_models.segmented_markets.parameters import PARAMETERS, Economy, check_existence
-from momentcube_models.segmented_markets.published import REPLICATION
 
 
-@model(
-    parameters=PARAMETERS, moments=MOMENTS, arrays=ARRAYS, precision=1e-10, replication=REPLICATION
-)
+@model(parameters=PARAMETERS, moments=MOMENTS, arrays=ARRAYS, precision=1e-10)
 def segmented_markets(
     lam: float = 0.31,
     gamma: float = 4.0,

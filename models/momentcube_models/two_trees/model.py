@@ -6,13 +6,10 @@ from momentcube_models.two_trees.arrays import ARRAYS, lazy_arrays
 from momentcube_models.two_trees.mesh import Mesh
 from momentcube_models.two_trees.moments import MOMENTS
 from momentcube_models.two_trees.parameters import PARAMETERS, Economy, check_existence
-from momentcube_models.two_trees.published import REPLICATION
 from momentcube_models.two_trees.refinement import State, refine
 
 
-@model(
-    parameters=PARAMETERS, moments=MOMENTS, arrays=ARRAYS, precision=1e-8, replication=REPLICATION
-)
+@model(parameters=PARAMETERS, moments=MOMENTS, arrays=ARRAYS, precision=1e-8)
 def two_trees(
     gamma_a: float = 8.0,
     gamma_b: float = 2.0,

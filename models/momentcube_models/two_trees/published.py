@@ -4,14 +4,13 @@ from typing import Any
 
 from momentcube.contract import Case, Published, Replication
 from momentcube_models.two_trees.kernels import Floats
+from momentcube_models.two_trees.model import two_trees
 
 # Extremes lie near the edges, where arrays need a finer mesh than moments do.
 _FINE = {"intervals_x": 48, "intervals_y": 192}
 
 
 def _array(name: str, params: dict[str, Any]) -> Floats:
-    from momentcube_models.two_trees.model import two_trees  # the model imports this module
-
     return two_trees(**_FINE | params).arrays[name]().values
 
 
