@@ -15,10 +15,10 @@ import psutil
 
 import momentcube as mc
 from benchmarks.timing import trivial, trivial_grid
-from momentcube._block import Block, BlockResult
-from momentcube._executors.protocol import Demand, Event, HostReady, Solved
-from momentcube._orchestrator import session
-from momentcube._orchestrator.pace import Pace
+from momentcube._core.blocks import Block, BlockResult
+from momentcube._runtime.executors.protocol import Demand, Event, HostReady, Solved
+from momentcube._runtime.orchestrator import session
+from momentcube._runtime.orchestrator.block_sizing import BlockSizer
 
 MOMENTS = 46
 BYTES_PER_CELL = 8 * MOMENTS + 18  # with status, time, iterations and the warm flag
@@ -74,7 +74,8 @@ def drive(hosts: StandInHosts, *shape: int) -> float:
     with (
         tempfile.TemporaryDirectory() as folder,
         mock.patch.object(session, "make_executor", return_value=hosts),
-        mock.patch("momentcube._sweep.run.Filled.value"),  # reading the cube back is not driving
+        # Reading the cube back is not driving.
+        mock.patch("momentcube._jobs.sweep.run.SweepOutcome.value"),
     ):
         began = time.perf_counter()
         mc.sweep(trivial, trivial_grid(*shape), out=Path(folder) / "cube.zarr", progress=False)
@@ -97,7 +98,7 @@ def cpu_per_block_on_ray() -> np.ndarray:
     def model(a: float, b: float, c: float) -> dict[str, float]:
         return {f"m{at}": a + b + c + at for at in range(MOMENTS)}
 
-    with mock.patch.object(Pace, "block_size", one_cell):
+    with mock.patch.object(BlockSizer, "block_size", one_cell):
         mc.sweep(model, trivial_grid(10, 20, 20), executor="ray", workers=2, progress=False)
     return np.subtract(samples[3200], samples[200]) / 3000
 
@@ -115,7 +116,7 @@ def main() -> None:
     print(f"projection, for {MOMENTS} moments, with a CPU each for the driver and the broker:")
     for seconds in (1e-3, 0.1, 10):
         actors = np.arange(1, 10**5)
-        blocks = actors / np.maximum([Pace.block_seconds(count) for count in actors], seconds)
+        blocks = actors / np.maximum([BlockSizer.block_seconds(count) for count in actors], seconds)
         storing = actors / seconds * per_byte * BYTES_PER_CELL
         keeps_up = (blocks * max(driver, own) + storing < 1) & (blocks * broker < 1)
         print(f"  at {seconds:g} s a solve, one driver feeds {keeps_up.argmin():,} actors")

@@ -10,7 +10,7 @@ import xyzpy
 
 from benchmarks.ray_tune import request
 from benchmarks.timing import seconds, time_sweep, trivial, trivial_grid
-from momentcube._executors.ray_launch import broker_environment
+from momentcube._runtime.executors.ray_launch import broker_environment
 
 MILLION = trivial_grid(100, 100, 100)
 REPEATS = 3

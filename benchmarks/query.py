@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 import momentcube as mc
-from momentcube._grid import Axis, Grid
-from momentcube._status import Status
+from momentcube._core.grid import Axis, Grid
+from momentcube._core.status import Status
 from momentcube._store.folder import Folder
-from momentcube._store.outputs import Outputs
+from momentcube._store.output_variables import OutputVariables
 from momentcube._store.schema import define_grid
 
 SIZES = {"a": 100, "b": 100, "c": 40, "d": 25}
@@ -39,7 +39,7 @@ def write_cube(path: Path) -> None:
     folder = Folder.create(path, {"kind": "sweep", "fixed": json.dumps({})}, durable=False)
     define_grid(folder, grid, {})
     records = list(filter(folder.is_per_cell, folder.variables.values()))
-    outputs = Outputs(folder, SIZES, {}, grid.walk_order)
+    outputs = OutputVariables(folder, SIZES, {}, grid.walk_order)
     for number in range(MOMENTS):
         outputs.admit_moment(f"moment_{number}")
     status = folder.variables["status"]

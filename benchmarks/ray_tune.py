@@ -6,16 +6,16 @@ import time
 from pathlib import Path
 
 from benchmarks.timing import trivial, trivial_grid
-from momentcube._block import HostSettings
-from momentcube._errors import Origin
-from momentcube._executors.ray_launch import PoolRequest, connect
-from momentcube._models.loading import load_model
-from momentcube._models.shipping import pack
+from momentcube._adapters.loading import load_model
+from momentcube._adapters.shipping import pack
+from momentcube._core.blocks import HostSettings
+from momentcube._core.errors import Origin
+from momentcube._runtime.executors.ray_launch import PoolRequest, connect
 
 
 def request() -> PoolRequest:
-    parcel = pack(load_model(trivial, Origin()), {}, same_machine=True)
-    return PoolRequest(parcel, HostSettings({}), workers=2, address=None, is_local=True)
+    packed = pack(load_model(trivial, Origin()), {}, same_machine=True)
+    return PoolRequest(packed, HostSettings({}), workers=2, address=None, is_local=True)
 
 
 def main() -> None:

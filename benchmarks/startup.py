@@ -9,7 +9,7 @@ import time
 from functools import partial
 
 from benchmarks.timing import seconds
-from momentcube._models.loading import installed_models
+from momentcube._adapters.loading import installed_models
 
 COMMAND = [sys.executable, "-m", "momentcube"]
 

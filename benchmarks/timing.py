@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import momentcube as mc
-from momentcube._orchestrator.journal import JOURNAL_FILE
+from momentcube._runtime.orchestrator.journal import JOURNAL_FILE
 
 
 def trivial(a: float = 0.0, b: float = 0.0, c: float = 0.0) -> dict[str, float]:

@@ -1,7 +1,7 @@
 import pytest
 from hypothesis import settings
 
-from momentcube._models.numba_hooks import make_cache_safe
+from momentcube._adapters.numba_cache import make_cache_safe
 
 make_cache_safe()  # tests call kernels directly, from processes that share Numba's cache
 

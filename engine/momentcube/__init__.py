@@ -14,7 +14,7 @@ from momentcube.contract import (
 )
 
 if TYPE_CHECKING:
-    from momentcube._inference.result import Calibration
+    from momentcube._results.inference.result import Calibration
 
 __all__ = [
     "Array",
@@ -38,7 +38,7 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     if name == "Calibration":  # it needs pandas, which `--help` must not wait for
-        from momentcube._inference.result import Calibration
+        from momentcube._results.inference.result import Calibration
 
         return Calibration
     raise AttributeError(f"module 'momentcube' has no attribute {name!r}")

@@ -4,14 +4,14 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
-from momentcube._errors import Origin, as_path
+from momentcube._core.errors import Origin, as_path
 from momentcube.contract import Solution
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from momentcube._data.result import DataMoments
-    from momentcube._inference.result import Calibration
+    from momentcube._data.data_moments import DataMoments
+    from momentcube._results.inference.result import Calibration
 
 PathLike = str | os.PathLike[str]
 
@@ -22,8 +22,8 @@ def solve(model: Any, params: Mapping[str, Any] | None = None, *, seed: int = 0)
     The result has `.moments`, and `.arrays` that are built when looked up. Raises
     `NoEquilibrium` or `NotConverged` if the model does.
     """
-    from momentcube._models.loading import load_model
-    from momentcube._solve import solve_point
+    from momentcube._adapters.loading import load_model
+    from momentcube._jobs.solve import solve_point
 
     return solve_point(load_model(model, Origin()), params, seed)
 
@@ -46,14 +46,14 @@ def sweep(
     options: executor, workers, address, timeout, cpus_per_solve, seed, warm_start, audit,
         progress, retry_failed, overwrite, allow_model_change.
     """
-    from momentcube._models.loading import load_model
+    from momentcube._adapters.loading import load_model
     from momentcube._study.options import run_options
     from momentcube._study.sweep import sweep_study
 
     origin = Origin()
     checked = run_options(options, origin)
     study = sweep_study(load_model(model, origin), grid, fixed, arrays, checked, origin)
-    from momentcube._jobs import run_for_python
+    from momentcube._jobs.run_study import run_for_python
 
     return run_for_python(study, None if out is None else as_path(out, "out"))
 
@@ -79,7 +79,7 @@ def calibrate(
     options: those of `sweep`, and start, start_from, sampler, samples, refinement,
         max_refinements, max_solves, max_seconds, profiles, confidence.
     """
-    from momentcube._models.loading import load_model
+    from momentcube._adapters.loading import load_model
     from momentcube._study.calibration import calibration_study
     from momentcube._study.options import RunOptions, run_options
 
@@ -94,7 +94,7 @@ def calibrate(
     }
     checked = run_options(run, origin)
     study = calibration_study(load_model(model, origin), settings, fixed, checked, origin)
-    from momentcube._jobs import run_for_python
+    from momentcube._jobs.run_study import run_for_python
 
     return run_for_python(study, None if out is None else as_path(out, "out"))
 
@@ -117,7 +117,7 @@ def sensitivity(
     options: those of `sweep`; drop_failed, to leave out whole sample groups in which a solve
         failed; levels, for Morris; and at, the point for "local".
     """
-    from momentcube._models.loading import load_model
+    from momentcube._adapters.loading import load_model
     from momentcube._study.options import RunOptions, run_options
     from momentcube._study.sensitivity import sensitivity_study
 
@@ -126,7 +126,7 @@ def sensitivity(
     settings = options | {"ranges": ranges, "method": method, "samples": samples}
     checked = run_options(run, origin)
     study = sensitivity_study(load_model(model, origin), settings, fixed, checked, origin)
-    from momentcube._jobs import run_for_python
+    from momentcube._jobs.run_study import run_for_python
 
     return run_for_python(study, None if out is None else as_path(out, "out"))
 
@@ -137,10 +137,10 @@ def run(study_file: PathLike, out: PathLike | None = None, **options: Any) -> An
     `out` and `options` override the file's `[run]` table. By default the store lies beside the
     file, under its name.
     """
-    from momentcube._study.request import load_study
+    from momentcube._study.load_study import load_study
 
     study, store, report = load_study(study_file, out, options)
-    from momentcube._jobs import run_for_python
+    from momentcube._jobs.run_study import run_for_python
 
     return run_for_python(study, store, report)
 
@@ -196,7 +196,7 @@ def query(
 
     The attribute `notes` says what was interpolated, left out or undefined.
     """
-    from momentcube._query.request import ask
+    from momentcube._results.query.run_query import ask
 
     def read_targets(known: Sequence[str]) -> Any:
         from momentcube._study.targets import load_targets

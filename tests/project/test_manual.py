@@ -16,7 +16,7 @@ import pytest
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-# Its commands need other machines; tests/engine/executors runs its recipes on this one.
+# Its commands need other machines; tests/engine/runtime/executors runs its recipes on this one.
 NOT_RUN = {"clusters.md"}
 BLOCK = re.compile(r"(?:`([\w.]+\.\w+)`:\n\n)?^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 WITH_EXAMPLES = [

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import momentcube as mc
-from momentcube._errors import Origin
-from momentcube._models.fingerprint import Fingerprint
-from momentcube._models.loading import load_model
+from momentcube._adapters.fingerprint import Fingerprint
+from momentcube._adapters.loading import load_model
+from momentcube._core.errors import Origin
 from tests.support import OK, ROOT, momentcube, sweep, write
 
 FIRST_RELEASE = Path(__file__).parent / "3227898"

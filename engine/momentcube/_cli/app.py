@@ -16,7 +16,7 @@ from momentcube._cli.report import report
 from momentcube._cli.run import run
 from momentcube._cli.solve import solve
 from momentcube._cli.status import status
-from momentcube._errors import InputError
+from momentcube._core.errors import InputError
 from momentcube.contract import MomentcubeError
 
 app = typer.Typer(

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from momentcube._errors import InputError, suggest
+from momentcube._core.errors import InputError, suggest
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from momentcube._cli.text import paragraph, table
-from momentcube._errors import InputError, Origin
+from momentcube._cli.plain_text import paragraph, table
+from momentcube._core.errors import InputError, Origin
 
 if TYPE_CHECKING:
-    from momentcube._models.loaded import LoadedModel
+    from momentcube._adapters.loaded_model import LoadedModel
 
 
 def models(
@@ -17,7 +17,7 @@ def models(
     ] = None,
 ) -> None:
     """List the installed models, or show one's parameters and outputs."""
-    from momentcube._models.loading import installed_models, load_model
+    from momentcube._adapters.loading import installed_models, load_model
 
     if model is not None:
         print(_describe(load_model(model, Origin())))

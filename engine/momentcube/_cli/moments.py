@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from momentcube._errors import InputError
+from momentcube._core.errors import InputError
 
 if TYPE_CHECKING:
     from momentcube._data.sample import Sample
     from momentcube._data.series import Wanted
-    from momentcube._tables.table import Table
+    from momentcube._files.tables.table import Table
 
 
 class Bootstrap(StrEnum):
@@ -96,9 +96,9 @@ def moments(
 ) -> None:
     """Estimate moments of data series, and write the targets and covariance for a study."""
     from momentcube._data import series as statistics
-    from momentcube._data.result import write_files
+    from momentcube._data.data_moments import write_files
     from momentcube._data.sample import Selection, find_date_column, select_sample
-    from momentcube._tables.reader import open_table
+    from momentcube._files.tables.reader import open_table
 
     covariance = covariance or targets.parent / "covariance.csv"
     _protect_data(data, targets, covariance)

@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-from momentcube._cli.text import option, parse_selections
-from momentcube._errors import InputError
+from momentcube._cli.arguments import option, parse_selections
+from momentcube._core.errors import InputError
 
 _INCHES = (1.5, 30)
 
@@ -55,9 +55,9 @@ def plot(
     ] = False,
 ) -> None:
     """Draw a store as a picture for a paper. Needs no model, and solves nothing."""
-    from momentcube._formats.escapes import for_terminal
-    from momentcube._plots.files import MAKER, beside, require_free, write_whole
-    from momentcube._plots.wish import Wish
+    from momentcube._files.export.escapes import for_terminal
+    from momentcube._results.plots.output_path import MAKER, beside, require_free, write_whole
+    from momentcube._results.plots.plot_options import PlotOptions
 
     store = store.expanduser()
     out = out.expanduser() if out else beside(store, ".png")
@@ -65,7 +65,7 @@ def plot(
     if format not in ("png", "pdf", "svg"):
         raise InputError(f"--out {out}: end the name with .png, .pdf or .svg.")
     require_free(out, store, None if force else MAKER.encode(), "To replace it, add --force.")
-    wish = Wish(
+    asked = PlotOptions(
         kind=kind and kind.value,
         at=parse_selections(at or []),
         moments=moments or (),
@@ -75,9 +75,9 @@ def plot(
         log=log or None,
         size=_inches(size) if size else None,
     )
-    from momentcube._plots.request import draw
+    from momentcube._results.plots.choose_plot import draw
 
-    picture = draw(store, wish)
+    picture = draw(store, asked)
     write_whole(out, picture.render(format))
     for note in filter(None, [picture.caption, *picture.notes]):
         print(for_terminal(note), file=sys.stderr)

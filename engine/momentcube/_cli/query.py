@@ -9,8 +9,8 @@ from typing import Annotated
 import typer
 
 from momentcube import _api
+from momentcube._cli.arguments import option, parse_selections
 from momentcube._cli.query_output import Format, file_format, render, require_readable, save
-from momentcube._cli.text import option, parse_selections
 
 
 class Effects(StrEnum):
@@ -53,8 +53,8 @@ def query(
     force: Annotated[bool, option("Replace an existing file.", "--force")] = False,
 ) -> None:
     """Look up, interpolate, filter or rank a store's cells. Needs no model, and solves nothing."""
-    from momentcube._formats.escapes import for_terminal
-    from momentcube._query.request import count_cells
+    from momentcube._files.export.escapes import for_terminal
+    from momentcube._results.query.run_query import count_cells
 
     out = out and out.expanduser()
     format = file_format(out, format, force) if out else format or Format.TABLE

@@ -5,8 +5,8 @@ from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from momentcube._errors import InputError
-from momentcube._formats.files import replacing
+from momentcube._core.errors import InputError
+from momentcube._files.export.whole_file import replacing
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -31,7 +31,7 @@ _ROWS_AT_ONCE = 20_000
 
 def file_format(out: Path, asked: Format | None, force: bool) -> Format | None:
     """None for a binary file. Whatever would stop the saving is reported before any work."""
-    from momentcube._query.export import WRITERS, require_libraries
+    from momentcube._results.query.export import WRITERS, require_libraries
 
     suffix = out.suffix.lower()
     implied = _TEXT_SUFFIXES.get(suffix)
@@ -57,8 +57,8 @@ def require_readable(rows: int) -> None:
 
 
 def render(answer: "xr.Dataset", format: Format) -> Iterator[str]:
-    from momentcube._formats.text import to_csv, to_json
-    from momentcube._query.tables import count_rows, for_reading, to_frame
+    from momentcube._files.export.table_formats import to_csv, to_json
+    from momentcube._results.query.answer_tables import count_rows, for_reading, to_frame
 
     if format is Format.JSON:
         yield to_json(to_frame(answer))
@@ -73,7 +73,7 @@ def render(answer: "xr.Dataset", format: Format) -> Iterator[str]:
 
 
 def save(answer: "xr.Dataset", out: Path, format: Format | None) -> list[str]:
-    from momentcube._query.export import WRITERS
+    from momentcube._results.query.export import WRITERS
 
     notes = []
     with replacing(out) as partial:

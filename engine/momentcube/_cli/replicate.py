@@ -5,19 +5,19 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from momentcube._cli.text import paragraph, table
-from momentcube._errors import Origin
+from momentcube._cli.plain_text import paragraph, table
+from momentcube._core.errors import Origin
 
 if TYPE_CHECKING:
-    from momentcube._replicate import Comparison
+    from momentcube._jobs.replicate import Comparison
 
 _HEADINGS = ("", "published", "computed", "tolerance", "verdict")
 
 
 def replicate(model: Annotated[str, typer.Argument(help="A model, as `models` lists it.")]) -> None:
     """Print a paper's numbers beside ours, and say which do not reproduce."""
-    from momentcube._models.loading import load_model
-    from momentcube._replicate import compare
+    from momentcube._adapters.loading import load_model
+    from momentcube._jobs.replicate import compare
 
     loaded = load_model(model, Origin())
     comparisons = compare(loaded)

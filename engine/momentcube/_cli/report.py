@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from momentcube._cli.text import option
+from momentcube._cli.arguments import option
 
 
 def report(
@@ -19,12 +19,12 @@ def report(
     ] = False,
 ) -> None:
     """Write one web page on which to explore a store. It needs no network and no model."""
-    from momentcube._formats.escapes import for_terminal
-    from momentcube._report.place import place_page
+    from momentcube._files.export.escapes import for_terminal
+    from momentcube._results.report.page_path import place_page
 
     store = store.expanduser()
     page = place_page(store, out and out.expanduser(), "To replace it, add --force.", force=force)
-    from momentcube._report.page import write_page
+    from momentcube._results.report.page import write_page
 
     for note in write_page(store, page):
         print(for_terminal(note), file=sys.stderr)

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from momentcube._cli.text import option
-from momentcube._interrupts import Stopped
+from momentcube._cli.arguments import option
+from momentcube._runtime.interrupts import Stopped
 
 
 def run(
@@ -50,9 +50,9 @@ def run(
 
 
 def _run(file: Path, out: Path | None, overrides: dict[str, Any]) -> tuple[str, bool]:
-    from momentcube._study.request import load_study
+    from momentcube._study.load_study import load_study
 
     study, store, report = load_study(file, out, overrides)
-    from momentcube._jobs import run_for_command_line
+    from momentcube._jobs.run_study import run_for_command_line
 
     return run_for_command_line(study, store, report)

@@ -10,8 +10,9 @@ from typing import Annotated
 
 import typer
 
-from momentcube._cli.text import parse_assignments, table
-from momentcube._errors import InputError, Origin, RunError
+from momentcube._cli.arguments import parse_assignments
+from momentcube._cli.plain_text import table
+from momentcube._core.errors import InputError, Origin, RunError
 
 
 class Format(StrEnum):
@@ -26,11 +27,11 @@ def solve(
     seed: Annotated[int, typer.Option(help="For a model that simulates.")] = 0,
 ) -> None:
     """Solve a model at one point and print its moments."""
-    from momentcube._host.failures import classify, model_traceback
-    from momentcube._models.loading import load_model
-    from momentcube._orchestrator.provenance import to_json
-    from momentcube._solve import solve_point
-    from momentcube._status import Status
+    from momentcube._adapters.loading import load_model
+    from momentcube._core.status import Status
+    from momentcube._jobs.solve import solve_point
+    from momentcube._runtime.host.failures import classify, model_traceback
+    from momentcube._runtime.orchestrator.provenance import to_json
     from momentcube._study.parameters import fixed_values
     from momentcube.contract import MomentcubeError
 

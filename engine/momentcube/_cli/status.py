@@ -20,7 +20,7 @@ def status(
     format: Annotated[Format, typer.Option(help="The format of that table.")] = Format.CSV,
 ) -> None:
     """Show what a store holds, and what failed and why. Works while a run is writing."""
-    from momentcube._inference.record import ATTRIBUTE, Record
+    from momentcube._results.inference.record import ATTRIBUTE, Record
     from momentcube._store.folder import Folder
     from momentcube._store.summary import describe_store
 
@@ -29,7 +29,7 @@ def status(
         print(describe_store(folder))
         if ATTRIBUTE not in folder.attrs:
             return
-    from momentcube._inference.result import Calibration
+    from momentcube._results.inference.result import Calibration
 
     result = Calibration(Record.stored_in(folder))
     if table is None:

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from momentcube._core.errors import InputError, suggest
+from momentcube._data.data_moments import DataMoments
 from momentcube._data.resampling import automatic_block_length, block_rows, cluster_rows
-from momentcube._data.result import DataMoments
-from momentcube._errors import InputError, suggest
-from momentcube._tables.reader import read_table
+from momentcube._files.tables.reader import read_table
 
 MomentFunction = Callable[[Any], Mapping[str, float] | pd.Series]
 

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
-from momentcube._errors import InputError
-from momentcube._tables.table import Table
+from momentcube._core.errors import InputError
+from momentcube._files.tables.table import Table
 
 EXAMPLES = "1963, 1963Q3, 1963-07 or 1963-07-31"
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from momentcube._errors import InputError
+from momentcube._core.errors import InputError
 
 _USUAL_CODES = (-99.99, -99.9, -99.0, -999.0, -999.9, -999.99, -9999.0, -99999.0, -999999.0)
 _JUMP_IN_STEPS = 10

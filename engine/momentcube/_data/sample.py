@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from momentcube._core.errors import InputError
 from momentcube._data import missing
 from momentcube._data.dates import (
     EXAMPLES,
@@ -18,9 +19,8 @@ from momentcube._data.dates import (
     read_dates,
     spacing,
 )
-from momentcube._errors import InputError
-from momentcube._tables.cells import Percent, fold, is_date, resembles_number
-from momentcube._tables.table import Table
+from momentcube._files.tables.cell_values import Percent, fold, is_date, resembles_number
+from momentcube._files.tables.table import Table
 
 _DATE_NAMES = frozenset({"date", "dates", "observation_date", "caldt", "yyyymm", "yyyymmdd"})
 _CALENDAR_NAMES = frozenset({"year", "quarter", "month", "day", "time", "period"})

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from momentcube._core.errors import InputError, suggest
 from momentcube._data.bootstrap import data_moments
+from momentcube._data.data_moments import DataMoments
 from momentcube._data.dates import spacing
 from momentcube._data.resampling import automatic_block_length
-from momentcube._data.result import DataMoments
 from momentcube._data.sample import Sample
-from momentcube._errors import InputError, suggest
-from momentcube._tables.table import Table
+from momentcube._files.tables.table import Table
 
 STATISTICS = ("mean", "sd", "autocorr")
 _SPELLINGS = {"std": "sd", "autocorrelation": "autocorr"}

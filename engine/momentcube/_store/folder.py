@@ -18,9 +18,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from momentcube._errors import InputError, StoreError
-from momentcube._status import Status
-from momentcube._store.files import replace_file, sibling, sync_folder, writing
+from momentcube._core.errors import InputError, StoreError
+from momentcube._core.status import Status
+from momentcube._store.atomic_writes import replace_file, sibling, sync_folder, writing
 from momentcube._store.variable import ChunkIndex, DamagedChunk, Variable
 
 FORMAT = 1

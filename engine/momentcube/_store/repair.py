@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from momentcube._status import Status
+from momentcube._core.status import Status
 from momentcube._store.folder import Folder
 from momentcube._store.variable import ChunkIndex, DamagedChunk, Variable, verify_chunk
 

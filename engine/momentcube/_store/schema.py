@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from momentcube._grid import Axis, Grid
-from momentcube._status import Status
+from momentcube._core.grid import Axis, Grid
+from momentcube._core.status import Status
 from momentcube._store.folder import Folder
 from momentcube._store.variable import Variable
 from momentcube.contract import Parameter

@@ -4,10 +4,10 @@ import shlex
 from pathlib import Path
 from typing import Any
 
-from momentcube._status import Status
-from momentcube._store.census import Census, take_census
+from momentcube._core.status import Status
+from momentcube._core.wording import duration, plural
 from momentcube._store.folder import Folder
-from momentcube._words import duration, plural
+from momentcube._store.status_counts import StatusTally, tally_statuses
 
 REPORT_HINT = "Next: momentcube report"
 _CAUSES_SHOWN = 3
@@ -19,13 +19,13 @@ def _one_line(message: str) -> str:
     return message if len(message) <= _LONGEST_MESSAGE else message[: _LONGEST_MESSAGE - 3] + "..."
 
 
-def describe_cells(census: Census, noun: str = "cell") -> list[str]:
+def describe_cells(tally: StatusTally, noun: str = "cell") -> list[str]:
     """The counts by status, then what failed or warned, and why."""
-    counts = ", ".join(f"{n:,} {status.label}" for status, n in census.counts.items() if n)
-    lines = [f"{plural(census.total, noun)}: {counts}"]
-    at_least = "" if census.causes_are_complete else "at least "
+    counts = ", ".join(f"{n:,} {status.label}" for status, n in tally.counts.items() if n)
+    lines = [f"{plural(tally.total, noun)}: {counts}"]
+    at_least = "" if tally.causes_are_complete else "at least "
     for status in sorted(Status, key=lambda status: status == Status.OK):
-        causes = [cause for cause in census.causes if cause.status == status]
+        causes = [cause for cause in tally.causes if cause.status == status]
         label = "ok, with a warning" if status == Status.OK else status.label
         for cause in causes[:_CAUSES_SHOWN]:
             message = _one_line(cause.message)
@@ -67,11 +67,11 @@ def describe_audit(folder: Folder) -> list[str]:
 
 
 def describe_run(folder: Folder, solves: int, seconds: float, shown_path: Path | None) -> str:
-    census = take_census(folder)
+    tally = tally_statuses(folder)
     work = f"Solved {plural(solves, 'cell')} in {duration(seconds)}."
     lines = [work if solves else "Solved 0 cells: the store already has them all."]
-    lines += describe_cells(census)
-    if any(census.counts[status] for status in Status if status > Status.NO_EQUILIBRIUM):
+    lines += describe_cells(tally)
+    if any(tally.counts[status] for status in Status if status > Status.NO_EQUILIBRIUM):
         lines += ["To solve failed cells again, add --retry-failed."] if shown_path else []
     lines += describe_audit(folder)
     if shown_path:
@@ -109,4 +109,6 @@ def describe_store(folder: Folder) -> str:
     if attrs["kind"] == "sensitivity":
         lines += _describe_indices(folder.listed("sensitivity"))
     noun = "solve" if attrs["kind"] == "calibration" else "cell"
-    return "\n".join([*lines, *describe_cells(take_census(folder), noun), *describe_audit(folder)])
+    return "\n".join(
+        [*lines, *describe_cells(tally_statuses(folder), noun), *describe_audit(folder)]
+    )

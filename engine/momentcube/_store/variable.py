@@ -16,7 +16,7 @@ import google_crc32c
 import numpy as np
 from numcodecs import VLenUTF8, Zstd
 
-from momentcube._errors import StoreError
+from momentcube._core.errors import StoreError
 
 ChunkIndex = tuple[int, ...]
 _ZSTD = Zstd(level=1)
@@ -118,12 +118,13 @@ class Variable:
         """The part of a chunk that is not padding."""
         return tuple(slice(part.stop - part.start) for part in self.region(index))
 
-    def encode(self, chunk: np.ndarray) -> bytes:
+    def to_bytes(self, chunk: np.ndarray) -> bytes:
         if self.dtype.hasobject:
-            raw = VLenUTF8().encode(chunk.ravel())
-        else:
-            raw = chunk.astype(self.dtype.newbyteorder("<"), copy=False).tobytes()
-        body = bytes(_ZSTD.encode(raw))
+            return bytes(VLenUTF8().encode(chunk.ravel()))
+        return chunk.astype(self.dtype.newbyteorder("<"), copy=False).tobytes()
+
+    def encode(self, chunk: np.ndarray) -> bytes:
+        body = bytes(_ZSTD.encode(self.to_bytes(chunk)))
         return body + google_crc32c.value(body).to_bytes(_CHECKSUM_BYTES, "little")
 
     def decode(self, content: bytes, path: Path) -> np.ndarray:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from momentcube._block import BlockResult
-from momentcube._status import Status
+from momentcube._core.blocks import BlockResult
+from momentcube._core.status import Status
 from momentcube._store.folder import Folder
-from momentcube._store.outputs import Outputs
+from momentcube._store.output_variables import OutputVariables
 from momentcube._store.variable import ChunkIndex, Variable
 
 _MOST_UNSAVED_BYTES = 64 * 2**20
@@ -26,7 +26,7 @@ class _Piece:
 
 
 class CellWriter:
-    def __init__(self, folder: Folder, outputs: Outputs) -> None:
+    def __init__(self, folder: Folder, outputs: OutputVariables) -> None:
         self.folder = folder
         self.outputs = outputs
         self._cells: list[np.ndarray] = []

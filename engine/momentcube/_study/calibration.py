@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from momentcube._errors import Origin, suggest
-from momentcube._models.loaded import LoadedModel
+from momentcube._adapters.loaded_model import LoadedModel
+from momentcube._core.errors import Origin, suggest
 from momentcube._study.options import Options, RunOptions, validate
 from momentcube._study.parameters import (
     BadValue,

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from momentcube._errors import InputError, Origin, suggest
-from momentcube._study.entries import Entry, rounding, to_entry
-from momentcube._tables.cells import fold, is_value
-from momentcube._tables.reader import open_table
+from momentcube._core.errors import InputError, Origin, suggest
+from momentcube._files.tables.cell_values import fold, is_value
+from momentcube._files.tables.reader import open_table
+from momentcube._study.typed_numbers import Entry, rounding, to_entry
 
 # Both are in units of correlation, so that no check depends on the units of the moments.
 _FLOAT_NOISE = 1e-6

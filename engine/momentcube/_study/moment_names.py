@@ -2,8 +2,8 @@
 
 from collections.abc import Collection, Iterable, Sequence
 
-from momentcube._errors import InputError, suggest
-from momentcube._tables.cells import fold
+from momentcube._core.errors import InputError, suggest
+from momentcube._files.tables.cell_values import fold
 
 
 def match_moments(names: Iterable[str], known: Collection[str], place: str) -> tuple[str, ...]:

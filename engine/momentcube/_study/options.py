@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, TypeVar
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from momentcube._errors import Origin, suggest
+from momentcube._core.errors import Origin, suggest
 
 
 class Options(BaseModel):

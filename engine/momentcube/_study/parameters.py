@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from momentcube._errors import Origin, suggest
-from momentcube._models.loaded import LoadedModel
-from momentcube._names import match_name
-from momentcube._status import name_problem
+from momentcube._adapters.loaded_model import LoadedModel
+from momentcube._core.errors import Origin, suggest
+from momentcube._core.names import match_name
+from momentcube._core.status import name_problem
 
 
 class BadValue(Exception):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from momentcube._models.loaded import LoadedModel
+from momentcube._adapters.loaded_model import LoadedModel
 from momentcube._study.parameters import BadValue, scalar_value
 
 

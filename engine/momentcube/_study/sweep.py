@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from momentcube._errors import InputError, Origin, suggest
-from momentcube._grid import POINT_DIMENSION, Axis, Grid
-from momentcube._models.loaded import LoadedModel
-from momentcube._status import name_problem
-from momentcube._study.labels import axis_labels, count_values, typed_column
+from momentcube._adapters.loaded_model import LoadedModel
+from momentcube._core.errors import InputError, Origin, suggest
+from momentcube._core.grid import POINT_DIMENSION, Axis, Grid
+from momentcube._core.status import name_problem
+from momentcube._study.grid_values import axis_labels, count_values, typed_column
 from momentcube._study.options import RunOptions
 from momentcube._study.parameters import (
     BadValue,
@@ -86,7 +86,7 @@ def check_size(counts: Iterable[int], place: str) -> None:
 def _point_axis(model: LoadedModel, table: Any, origin: Origin) -> Axis:
     place, row_word = origin.place("grid", "points"), "row"
     if isinstance(table, str | os.PathLike):
-        from momentcube._tables.reader import read_table
+        from momentcube._files.tables.reader import read_table
 
         path = origin.folder / Path(table).expanduser()
         symbols = [symbol for symbol in model.symbols.values() if symbol]

@@ -13,13 +13,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from momentcube._data.result import DataMoments
-from momentcube._errors import InputError, Origin
-from momentcube._study.entries import Entry, rounding, to_entry
+from momentcube._core.errors import InputError, Origin
+from momentcube._data.data_moments import DataMoments
+from momentcube._files.tables.cell_values import Percent, fold
+from momentcube._files.tables.reader import open_table
 from momentcube._study.matrices import load_matrix
 from momentcube._study.moment_names import match_at, match_moments
-from momentcube._tables.cells import Percent, fold
-from momentcube._tables.reader import open_table
+from momentcube._study.typed_numbers import Entry, rounding, to_entry
 
 __all__ = ["Targets", "load_matrix", "load_targets", "match_moments"]
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from momentcube._errors import Origin, suggest
-from momentcube._inference.matrices import inverse
+from momentcube._core.errors import Origin, suggest
+from momentcube._numerics.minimum_distance import inverse
 from momentcube._study.targets import Targets, load_matrix
 
 SCHEMES = ("auto", "identity", "relative", "diagonal", "optimal")

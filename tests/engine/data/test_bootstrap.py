@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
+from momentcube._core.errors import InputError
 from momentcube._data.bootstrap import data_moments
 from momentcube._data.resampling import automatic_block_length
-from momentcube._errors import InputError
 
 DRAWS = 2000
 # Three standard errors of a variance that is estimated from so many normal draws.

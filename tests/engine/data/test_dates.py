@@ -2,9 +2,9 @@ import datetime
 
 import pytest
 
+from momentcube._core.errors import InputError
 from momentcube._data.dates import parse_period, read_dates
-from momentcube._errors import InputError
-from momentcube._tables.table import Table
+from momentcube._files.tables.table import Table
 
 
 def starts(*texts):

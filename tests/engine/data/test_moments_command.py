@@ -8,7 +8,7 @@ import typer
 from typer.testing import CliRunner
 
 from momentcube._cli.moments import moments
-from momentcube._errors import InputError, Origin
+from momentcube._core.errors import InputError, Origin
 from momentcube._study.targets import load_targets
 
 PUBLIC = Path(__file__).parents[3].parent / "shared" / "data"

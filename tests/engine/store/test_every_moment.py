@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import momentcube as mc
-from momentcube._store import files, schema
+from momentcube._store import atomic_writes, schema
 from tests.support import OK, assert_same_cube, sweep
 
 SMALL, LARGE = {"a": [1, 3]}, {"a": [1, 2, 3]}
@@ -48,7 +48,7 @@ def states_during(action, folder, monkeypatch):
         return copy_and_rename
 
     with monkeypatch.context() as patch:
-        for module, name in ((os, "replace"), (os, "rename"), (files, "_exchange")):
+        for module, name in ((os, "replace"), (os, "rename"), (atomic_writes, "_exchange")):
             patch.setattr(module, name, spy(getattr(module, name)))
         action()
     return states
@@ -66,7 +66,7 @@ def test_a_kill_during_extension_leaves_the_old_cube_or_the_new(
     tmp_path, monkeypatch, can_exchange
 ):
     if not can_exchange:
-        monkeypatch.setattr(files, "_exchange", lambda *folders: False)
+        monkeypatch.setattr(atomic_writes, "_exchange", lambda *folders: False)
     store = tmp_path / "live" / "cube.zarr"
     old, whole = run(SMALL, store), run(LARGE, None)
     states = states_during(lambda: run(LARGE, store), store.parent, monkeypatch)

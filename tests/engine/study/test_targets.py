@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from momentcube._core.errors import InputError, Origin
 from momentcube._data.bootstrap import data_moments
-from momentcube._errors import InputError, Origin
 from momentcube._study.targets import load_matrix, load_targets, match_moments
 
 KNOWN = ("premium", "rate", "spare")

@@ -1,0 +1,99 @@
+"""A model as the engine sees it: a callable, and what its signature and decorator say."""
+
+import functools
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from momentcube._core.errors import InputError
+from momentcube.contract import Model, Parameter, Replication
+
+Kind = Literal["float", "int", "bool", "str", "number", "any"]
+_KIND_OF_TYPE: dict[str, Kind] = {"float": "float", "int": "int", "bool": "bool", "str": "str"}
+_ENGINE_ARGUMENTS = ("warm_start", "seed")
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a named model lives: an entry point, a file or a module, and the attribute in it."""
+
+    kind: Literal["installed", "file", "module"]
+    location: str
+    attribute: str = ""
+    folder: Path | None = None
+
+
+@dataclass(frozen=True)
+class LoadedModel:
+    function: Callable[..., Any]
+    name: str
+    source: Source | None  # None for a model passed as an object
+    parameters: Mapping[str, Parameter]
+    defaults: Mapping[str, Any]
+    kinds: Mapping[str, Kind]
+    takes_any_name: bool
+    takes_warm_start: bool
+    takes_seed: bool
+    moments: Mapping[str, str] = field(default_factory=dict)
+    arrays: Mapping[str, str] = field(default_factory=dict)
+    precision: float | None = None
+    replication: Replication | None = None
+
+    @property
+    def symbols(self) -> dict[str, str]:
+        return {name: parameter.symbol for name, parameter in self.parameters.items()}
+
+    @property
+    def summary(self) -> str:
+        return (inspect.getdoc(self.function) or "").partition("\n")[0]
+
+
+def describe(function: Callable[..., Any], name: str, source: Source | None) -> LoadedModel:
+    """Read what `function` takes and what it declares."""
+    try:
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):
+        raise InputError(f"'{name}' has no signature to read. Wrap it in a function.") from None
+    arguments = {}
+    takes_any_name = False
+    for argument in signature.parameters.values():
+        if argument.kind is argument.POSITIONAL_ONLY:
+            raise InputError(
+                f"'{name}' takes '{argument.name}' by position only, but parameters are passed "
+                "by name. Remove the '/' from its signature."
+            )
+        takes_any_name |= argument.kind is argument.VAR_KEYWORD
+        if argument.kind not in (argument.VAR_KEYWORD, argument.VAR_POSITIONAL):
+            arguments[argument.name] = argument
+    own = {key: value for key, value in arguments.items() if key not in _ENGINE_ARGUMENTS}
+    inner = function.func if isinstance(function, functools.partial) else function
+    declared = inner if isinstance(inner, Model) else Model(function)
+    return LoadedModel(
+        function=function,
+        name=name,
+        source=source,
+        parameters=dict.fromkeys(own, Parameter()) | declared.parameters,
+        defaults={key: a.default for key, a in own.items() if a.default is not a.empty},
+        kinds={key: _kind(argument) for key, argument in own.items()},
+        takes_any_name=takes_any_name,
+        takes_warm_start="warm_start" in arguments,
+        takes_seed="seed" in arguments,
+        moments=declared.moments,
+        arrays=declared.arrays,
+        precision=declared.precision,
+        replication=declared.replication,
+    )
+
+
+def _kind(argument: inspect.Parameter) -> Kind:
+    if argument.annotation is not argument.empty:
+        spelled = getattr(argument.annotation, "__name__", argument.annotation)
+        return _KIND_OF_TYPE.get(spelled, "any") if isinstance(spelled, str) else "any"
+    if isinstance(argument.default, bool):
+        return "bool"
+    if isinstance(argument.default, float):
+        return "float"
+    # `gamma=2` does not mean that gamma is an integer.
+    return "number" if isinstance(argument.default, int) else "any"

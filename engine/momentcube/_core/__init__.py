@@ -1,0 +1,1 @@
+"""What every room speaks of: errors, names, statuses, grids, blocks and conditions."""

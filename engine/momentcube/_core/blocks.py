@@ -1,0 +1,104 @@
+"""What travels between the driver and a solver host."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from momentcube._core.status import Status
+
+
+@dataclass(frozen=True)
+class HostSettings:
+    """What stays the same for a whole run."""
+
+    fixed: Mapping[str, Any]
+    seed: int = 0
+    warm_start: bool = True
+    timeout: float | None = None
+    cpus: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Points to solve, in order."""
+
+    number: int
+    columns: Mapping[str, np.ndarray]  # each varied parameter's values
+    positions: np.ndarray | None  # (points, dimensions), for finding neighbours; None solves cold
+    arrays: tuple[str, ...] = ()
+    budget: float = float("inf")  # seconds, after which the host hands back what is left
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def cold_point(self, row: int) -> "Block":
+        columns = {name: column[row : row + 1] for name, column in self.columns.items()}
+        return replace(self, columns=columns, positions=None)
+
+
+@dataclass(frozen=True)
+class ArrayLayout:
+    dims: tuple[str, ...]
+    labels: tuple[tuple[Any, ...], ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.labels))
+
+
+@dataclass(eq=False)
+class BlockResult:
+    """The outcome at `rows` of a block; its other rows were not solved.
+
+    Every other field is indexed like `rows`.
+    """
+
+    rows: np.ndarray
+    status: np.ndarray
+    seconds: np.ndarray
+    iterations: np.ndarray
+    warm_started: np.ndarray
+    moments: dict[str, np.ndarray] = field(default_factory=dict)
+    messages: dict[int, str] = field(default_factory=dict)
+    arrays: dict[str, list[tuple[int, ArrayLayout, np.ndarray]]] = field(default_factory=dict)
+    arrays_offered: tuple[str, ...] = ()
+    first_error: str = ""  # a traceback, or the model's own complaint about its input
+    first_error_is_input: bool = False
+
+    def select(self, keep: np.ndarray) -> "BlockResult":
+        """The part of this result where the mask `keep` is true."""
+        moved = dict(zip(np.flatnonzero(keep).tolist(), range(len(keep)), strict=False))
+        return replace(
+            self,
+            rows=self.rows[keep],
+            status=self.status[keep],
+            seconds=self.seconds[keep],
+            iterations=self.iterations[keep],
+            warm_started=self.warm_started[keep],
+            moments={name: values[keep] for name, values in self.moments.items()},
+            messages={moved[row]: text for row, text in self.messages.items() if row in moved},
+            arrays={
+                name: [(moved[row], *rest) for row, *rest in entries if row in moved]  # type: ignore[misc]
+                for name, entries in self.arrays.items()
+            },
+        )
+
+    @classmethod
+    def unsolved(cls) -> "BlockResult":
+        return cls.blamed([], Status.PENDING, "", 0.0)
+
+    @classmethod
+    def blamed(cls, rows: list[int], status: Status, message: str, seconds: float) -> "BlockResult":
+        """For a solve that took its process with it."""
+        count = len(rows)
+        return cls(
+            rows=np.array(rows, dtype=np.int64),
+            status=np.full(count, status, dtype=np.int8),
+            seconds=np.full(count, seconds),
+            iterations=np.zeros(count, dtype=np.int64),
+            warm_started=np.zeros(count, dtype=bool),
+            messages=dict.fromkeys(range(count), message),
+            first_error=message if status == Status.CRASHED else "",
+        )

@@ -1,0 +1,1 @@
+"""Which points to solve, for each kind of study."""

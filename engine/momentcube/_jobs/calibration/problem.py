@@ -1,0 +1,167 @@
+"""The least-squares problem, and how a search asks for solves.
+
+Every part of the search is a generator that yields the points it needs and is sent their
+evaluations. Its course depends on those values alone, never on timing or the number of workers,
+so a stopped search resumes by running again against the stored evaluations.
+"""
+
+from collections.abc import Generator, Iterable, Sequence
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from momentcube._core.status import Status
+
+UNDECLARED_PRECISION = 1e-10
+_LOG_SCALE_RATIO = 1000
+
+
+class Stage(IntEnum):
+    PENDING = 0
+    GLOBAL = 1
+    REFINEMENT = 2
+    INFERENCE = 3
+    PROFILE = 4
+
+
+@dataclass(frozen=True)
+class Request:
+    point: tuple[float, ...]
+    cold: bool
+    stage: Stage
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """A solve. Its loss is infinite if it failed, or left a targeted moment undefined."""
+
+    row: int  # in the store
+    point: np.ndarray
+    status: Status
+    moments: np.ndarray  # the targeted ones
+    residual: np.ndarray
+    loss: float
+
+    @property
+    def is_usable(self) -> bool:
+        return self.loss < np.inf
+
+
+class BudgetSpent(Exception):
+    """Thrown into a search in place of the evaluations that it asked for."""
+
+
+Result = TypeVar("Result")
+Steps = Generator[list[Request], list[Evaluation], Result]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise |root (moments − targets)|² within the bounds."""
+
+    names: tuple[str, ...]
+    low: np.ndarray
+    high: np.ndarray
+    targets: np.ndarray
+    root: np.ndarray
+    declared_precision: float | None
+    uses_warm_starts: bool
+    may_solve_cold: bool = True
+    stage: Stage = Stage.GLOBAL
+
+    def at(self, stage: Stage) -> "Problem":
+        return replace(self, stage=stage)
+
+    @cached_property
+    def width(self) -> np.ndarray:
+        return np.asarray(self.high - self.low)
+
+    @property
+    def precision(self) -> float:
+        return max(self.declared_precision or UNDECLARED_PRECISION, 1e-14)
+
+    def in_box(self, points: np.ndarray) -> np.ndarray:
+        """Coordinates in which the bounds are 0 and 1."""
+        return np.asarray((points - self.low) / self.width)
+
+    @cached_property
+    def spans_decades(self) -> np.ndarray:
+        """Whether each parameter's bounds are positive and far enough apart to be read in logs."""
+        return np.asarray((self.low > 0) & (self.low <= self.high / _LOG_SCALE_RATIO))
+
+    def distance(self, one: np.ndarray, two: np.ndarray) -> float:
+        """The largest difference as a share of the bounds, in logs too where they span decades."""
+        logs = np.log(np.array([one, two, self.low, self.high])[:, self.spans_decades])
+        shares = [*(two - one) / self.width, *(logs[1] - logs[0]) / (logs[3] - logs[2])]
+        return float(np.abs(shares).max())
+
+    def scale(self, point: np.ndarray) -> np.ndarray:
+        """The distance over which each parameter is expected to matter."""
+        return np.asarray(np.clip(np.abs(point), 1e-6 * self.width, self.width))
+
+    def noise(self, moments: np.ndarray) -> float:
+        """The loss that the solver's own error could cause."""
+        return float(np.sum((np.abs(self.root) @ np.abs(moments) * self.precision) ** 2))
+
+    def same_equilibrium(self, one: Evaluation, two: Evaluation) -> bool:
+        scale = np.abs(one.moments) + np.abs(one.moments).max() * 1e-6
+        tolerance = max(1e-3, 100 * self.precision)
+        return bool((np.abs(two.moments - one.moments) <= tolerance * scale).all())
+
+    @property
+    def solves_cold(self) -> bool:
+        """A solver may return a nearby start unchanged, which would spoil a difference. Unless the
+        model declares how far that goes, only the global stage is warm."""
+        is_trusted = self.declared_precision is not None and self.stage != Stage.INFERENCE
+        is_local = self.stage != Stage.GLOBAL
+        return self.uses_warm_starts and self.may_solve_cold and is_local and not is_trusted
+
+    def evaluate(self, points: Iterable[np.ndarray]) -> Steps[list[Evaluation]]:
+        """The one way to a solve, so no solve leaves the bounds."""
+        inside = [tuple(np.clip(point, self.low, self.high).tolist()) for point in points]
+        if not inside:
+            return []
+        found = yield [Request(point, self.solves_cold, self.stage) for point in inside]
+        failures = (Status.NOT_CONVERGED, Status.ERROR)
+        stuck = [at for at, evaluation in enumerate(found) if evaluation.status in failures]
+        if stuck and self.solves_cold:  # the solver may get there only from a neighbour
+            retried = yield [Request(inside[at], False, self.stage) for at in stuck]
+            for at, evaluation in zip(stuck, retried, strict=True):
+                found[at] = evaluation
+        return found
+
+    def evaluate_one(self, point: np.ndarray) -> Steps[Evaluation]:
+        return (yield from self.evaluate([point]))[0]
+
+
+def moved(point: np.ndarray, index: int, distance: float) -> np.ndarray:
+    shifted = point.copy()
+    shifted[index] += distance
+    return shifted
+
+
+def together(searches: Sequence[Steps[Result]]) -> Steps[list[Result]]:
+    """Run searches in lockstep, so that the solves of each round go out at once."""
+    results: dict[int, Result] = {}
+    answers: dict[int, list[Evaluation] | None] = dict.fromkeys(range(len(searches)))
+    try:
+        while answers:
+            asked = {}
+            for index, answer in answers.items():
+                try:
+                    asked[index] = searches[index].send(answer)  # type: ignore[arg-type]
+                except StopIteration as finished:
+                    results[index] = finished.value
+            found = iter((yield [r for rs in asked.values() for r in rs]) if asked else ())
+            answers = {index: [next(found) for _ in requests] for index, requests in asked.items()}
+    finally:
+        for search in searches:
+            search.close()
+    return [results[index] for index in range(len(searches))]
+
+
+def best_of(evaluations: Iterable[Evaluation]) -> Evaluation:
+    return min(evaluations, key=lambda evaluation: evaluation.loss)

@@ -1,0 +1,62 @@
+"""The indices as text: a row for each moment, and a column for each parameter."""
+
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from momentcube._files.export.table_formats import to_table
+from momentcube._jobs.sensitivity.analysis import Indices, listed
+from momentcube._jobs.sensitivity.method import Method
+from momentcube._study.sensitivity import SensitivityStudy
+
+_MOST_COLUMNS = 6
+# For an index and for its error. Variance shares and elasticities have no units.
+_FORMATS = {"sobol": ("z.3f", ".3f"), "morris": (".3g", ".2g"), "local": ("z.4f", "")}
+
+
+def describe_indices(indices: Indices, method: Method, study: SensitivityStudy) -> str:
+    names, samples = list(study.ranges), study.settings.samples
+    if study.at:
+        where = "at " + " ".join(f"{name}={study.at[name]:.12g}" for name in names)
+    else:
+        spans = (f"{name} {low:g} to {high:g}" for name, (low, high) in study.ranges.items())
+        where = f"from {samples:,} samples over {', '.join(spans)}"
+    parts = [f"{method.title} of '{study.model.name}', {where}"]
+    for heading, (index, error) in method.shown.items():
+        if table := _table(indices, index, error, study):
+            parts.append(f"{heading}\n{table}")
+    moments_by_note = defaultdict(list)
+    for moment, note in zip(indices.moments, indices.notes, strict=True):
+        if note:
+            moments_by_note[note].append(moment)
+    lines = [f"{listed(moments)}: {note}." for note, moments in moments_by_note.items()]
+    if at_zero := [name for name, value in study.at.items() if value == 0]:
+        lines.append(f"{listed(at_zero)}: at zero every elasticity is zero; see `derivative`.")
+    if study.settings.method == "sobol" and samples & (samples - 1):
+        lines.append(
+            f"Sobol samples do best as a power of two, such as {2 ** samples.bit_length()}."
+        )
+    lines += [f"Warning: {warning}" for warning in indices.warnings]
+    return "\n\n".join(filter(None, [*parts, "\n".join(lines)]))
+
+
+def _table(indices: Indices, index: str, error: str, study: SensitivityStudy) -> str:
+    """Without the moments that have no indices, which the notes account for."""
+    rows = np.flatnonzero(~np.isnan(indices.tables[index]).all(axis=1))
+    if not len(rows):
+        return ""
+    value_format, error_format = _FORMATS[study.settings.method]
+    columns = {}
+    for column, name in enumerate(study.ranges):
+        cells = [format(value, value_format) for value in indices.tables[index][rows, column]]
+        width = max(map(len, cells))
+        cells = [cell.rjust(width) for cell in cells]
+        if error:
+            errors = indices.tables[error][rows, column]
+            cells = [f"{c} ±{e:{error_format}}" for c, e in zip(cells, errors, strict=True)]
+        columns[name] = cells
+    frame = pd.DataFrame(columns, index=[indices.moments[row] for row in rows])
+    starts = range(0, len(columns), _MOST_COLUMNS)
+    tables = (to_table(frame.iloc[:, i : i + _MOST_COLUMNS], index=True) for i in starts)
+    return "\n".join(tables).rstrip()

@@ -1,0 +1,51 @@
+"""Solving a model at one point."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from momentcube._adapters.loaded_model import LoadedModel
+from momentcube._adapters.numba_cache import make_cache_safe, once_numba_is_imported
+from momentcube._core.errors import Origin
+from momentcube._runtime.host.outputs import as_number, as_solution, build_array
+from momentcube._study.parameters import fixed_values
+from momentcube.contract import Solution
+
+
+class _LabelledArrays(Mapping[str, Any]):
+    """A solution's arrays as `xarray.DataArray`s, each built when it is looked up."""
+
+    def __init__(self, outputs: Mapping[str, Any]) -> None:
+        self._outputs = outputs
+
+    def __getitem__(self, name: str) -> Any:
+        import xarray as xr
+
+        layout, values = build_array(name, self._outputs[name])
+        coords = {dim: list(labels) for dim, labels in zip(layout.dims, layout.labels, strict=True)}
+        return xr.DataArray(values, dims=layout.dims, coords=coords, name=name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._outputs
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._outputs)
+
+    def __len__(self) -> int:
+        return len(self._outputs)
+
+    def __repr__(self) -> str:
+        return f"<arrays: {', '.join(self)}>"
+
+
+def solve_point(model: LoadedModel, params: Any, seed: int = 0) -> Solution:
+    """Solve cold, in this process. Whatever the model raises reaches the caller."""
+    arguments = fixed_values(model, params, (), Origin(), group="params")
+    if model.takes_seed:
+        arguments["seed"] = seed
+    if model.takes_warm_start:
+        arguments["warm_start"] = None
+    with once_numba_is_imported(make_cache_safe):
+        solution = as_solution(model.function(**arguments))
+    moments = {name: as_number(name, value) for name, value in solution.moments.items()}
+    arrays = _LabelledArrays(solution.arrays or {})
+    return Solution(moments, arrays, solution.state, solution.iterations)

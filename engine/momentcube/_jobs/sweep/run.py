@@ -1,0 +1,162 @@
+"""Running a sweep into its store, whether that is new, half filled or on a smaller grid."""
+
+import time
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from momentcube._core.errors import InputError
+from momentcube._core.grid import Grid
+from momentcube._core.status import Status, statuses_to_redo
+from momentcube._jobs.sweep.job import SweepJob
+from momentcube._jobs.sweep.pending_cells import PendingCells
+from momentcube._runtime.audit.warm_starts import Audit
+from momentcube._runtime.orchestrator.provenance import provenance, store_to_resume
+from momentcube._runtime.orchestrator.session import open_session
+from momentcube._store.folder import Folder
+from momentcube._store.grid_extension import extend, locate, merge_axes
+from momentcube._store.lock import LockedStore
+from momentcube._store.output_variables import OutputVariables
+from momentcube._store.schema import define_grid, stored_grid
+from momentcube._store.status_counts import count_statuses
+from momentcube._store.summary import audit_warnings, describe_run
+from momentcube._store.writer import CellWriter
+from momentcube._study.sweep import SweepStudy, check_size
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_MOST_BYTES_LOADED = 256 * 2**20
+_MOST_LABELS_RECORDED = 200
+
+
+@dataclass(frozen=True)
+class SweepOutcome:
+    """A store in which every cell of the requested grid has been tried."""
+
+    store: LockedStore
+    folder: Folder
+    picks: dict[str, np.ndarray]  # by dimension, where the requested labels lie in the store
+    solves: int
+    seconds: float
+
+    def report(self) -> str:
+        return describe_run(self.folder, self.solves, self.seconds, self.store.shown_path)
+
+    def succeeded(self) -> bool:
+        return count_statuses(self.folder)[Status.OK] > 0
+
+    def value(self) -> "xr.Dataset":
+        for text in audit_warnings(self.folder):
+            warnings.warn(text, stacklevel=4)
+        return self.dataset()
+
+    def dataset(self) -> "xr.Dataset":
+        """The requested cells; in memory, unless they are many and the store will last."""
+        from momentcube._store.reader import open_store
+
+        dataset = open_store(self.folder.path)
+        picks = self.picks.items()
+        dataset = dataset.isel(
+            {d: p for d, p in picks if not np.array_equal(p, np.arange(dataset.sizes[d]))}
+        )
+        if tuple(self.picks) != dataset["status"].dims:
+            dataset = dataset.transpose(*self.picks, ...)
+        is_small = dataset.nbytes < _MOST_BYTES_LOADED
+        return dataset.load() if is_small or self.store.is_temporary else dataset
+
+
+def fill(
+    store: LockedStore,
+    study: SweepStudy,
+    kind: str = "sweep",
+    request: Mapping[str, Any] | None = None,
+    before_change: Callable[[Folder], None] = lambda folder: None,
+) -> SweepOutcome:
+    """Solve what the store lacks of the study's grid. `request` is recorded as the study.
+
+    `before_change` is called before the store's study or any of its cells changes.
+    """
+    started = time.monotonic()
+    model, options = study.model, study.options
+    request = request or {"sweep": _recorded(study.grid), "arrays": study.arrays}
+    attrs = provenance(kind, model, study.fixed, study.grid.parameters, options, request)
+    folder = _prepare(store, study, attrs, before_change)
+    grid = stored_grid(folder)
+    stored_axes = {axis.name: axis for axis in grid.axes}
+    picks = {axis.name: locate(axis, stored_axes[axis.name]) for axis in study.grid.axes}
+    arrays = list(dict.fromkeys([*folder.listed("arrays_asked"), *study.arrays]))
+    has_worked = count_statuses(folder)[Status.OK] > 0
+    redo = statuses_to_redo(options.retry_failed, has_worked)
+    wanted = [picks[dim] for dim in grid.dims]
+    pending = PendingCells(folder, grid, wanted, redo, len(arrays))
+    audit = Audit(folder, grid, wanted, study)
+    solves = pending.size
+    if solves:
+        before_change(folder)
+        audit.before_solving(replaces_cells=arrays != folder.listed("arrays_asked"))
+        names = {*model.parameters, *study.fixed, *grid.parameters}
+        outputs = OutputVariables(folder, names, {**model.moments, **model.arrays}, grid.walk_order)
+        writer = CellWriter(folder, outputs)
+        with open_session(store, folder, model, study.fixed, options) as session:
+            session.drive(
+                SweepJob(session.study, model, grid, pending, writer, arrays, has_worked=has_worked)
+            )
+            if plan := audit.plan():
+                audit.run(session, plan)
+    elif plan := audit.plan():  # an audit that was cut short, or a larger one that was asked for
+        with open_session(store, folder, model, study.fixed, options) as session:
+            audit.run(session, plan)
+    return SweepOutcome(store, folder, picks, solves, time.monotonic() - started)
+
+
+def _prepare(
+    store: LockedStore,
+    study: SweepStudy,
+    attrs: dict[str, Any],
+    before_change: Callable[[Folder], None],
+) -> Folder:
+    """A store whose grid includes the study's."""
+    model = study.model
+    folder = store_to_resume(store, attrs, study.grid.parameters, model, study.options)
+    if folder is None:
+        draft = store.draft(attrs)
+        define_grid(draft, study.grid, model.parameters)
+        return store.publish(draft)
+    stored = stored_grid(folder)
+    if _form(stored) != _form(study.grid):
+        raise InputError(
+            f"{store.path} has the same parameters in another form (a table of points against a "
+            "grid, or text against numbers). Choose another place for the results, or replace "
+            "them with --overwrite."
+        )
+    wanted = {axis.name: axis for axis in study.grid.axes}
+    merged = Grid(tuple(merge_axes(axis, wanted[axis.name]) for axis in stored.axes))
+    check_size(merged.shape, f"{store.path}, with the cells that it already has")
+    if folder.attrs["study"] != attrs["study"] or merged.shape != stored.shape:
+        before_change(folder)
+    folder.attrs["study"] = attrs["study"]
+    if merged.shape != stored.shape:
+        return extend(store, folder, merged, model.parameters)
+    if folder.attrs != store.open().attrs:
+        folder.commit()
+    return folder
+
+
+def _form(grid: Grid) -> set[tuple[str, str, str]]:
+    return {
+        (axis.name, name, column.dtype.kind.replace("i", "f"))
+        for axis in grid.axes
+        for name, column in axis.columns.items()
+    }
+
+
+def _recorded(grid: Grid) -> dict[str, Any]:
+    return {
+        name: column if len(column) <= _MOST_LABELS_RECORDED else f"{len(column)} values"
+        for axis in grid.axes
+        for name, column in axis.columns.items()
+    }

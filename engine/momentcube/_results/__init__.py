@@ -1,0 +1,1 @@
+"""Answers from a store alone. No model is needed."""

@@ -1,0 +1,71 @@
+"""What a finished calibration stores. All inference is computed from this."""
+
+import json
+from dataclasses import asdict, dataclass
+
+from momentcube._core.errors import InputError
+from momentcube._store.folder import Folder
+
+Matrix = list[list[float]]
+ATTRIBUTE = "calibration"
+
+
+@dataclass(frozen=True)
+class Minimum:
+    point: list[float]
+    loss: float
+    times_found: int
+
+
+@dataclass(frozen=True)
+class ProfilePoint:
+    """The best fit with `parameter` held at `value`. The loss is NaN if nothing solved there."""
+
+    parameter: str
+    value: float
+    loss: float
+    point: list[float]
+
+
+@dataclass(frozen=True)
+class Record:
+    model: str
+    parameters: list[str]
+    low: list[float]
+    high: list[float]
+    moments: list[str]  # the targeted ones
+    targets: list[float]
+    covariance: Matrix | None
+    errors_only: bool  # the covariance was made from standard errors alone
+    simulation_ratio: float | None
+    weighting: str
+    weights: Matrix
+    confidence: float
+    estimate: list[float]
+    fitted: dict[str, float]  # every moment at the estimate
+    loss: float
+    n_solves: int
+    converged: bool
+    ending: str  # why the search stopped, as a sentence
+    jacobian: Matrix | None  # (moments, parameters)
+    jacobian_error: float  # relative
+    at_edge: list[str]  # parameters that cannot move on without the model failing
+    minima: list[Minimum]
+    profiles: list[ProfilePoint]
+    notes: list[str]
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))
+
+    @classmethod
+    def stored_in(cls, folder: Folder) -> "Record":
+        if folder.attrs["kind"] != "calibration":
+            raise InputError(f"{folder.path} holds a {folder.attrs['kind']}, not a calibration.")
+        if ATTRIBUTE not in folder.attrs:
+            raise InputError(
+                f"The calibration in {folder.path} has not finished. Run its study to resume it."
+            )
+        fields = folder.listed(ATTRIBUTE)
+        fields["minima"] = [Minimum(**minimum) for minimum in fields["minima"]]
+        fields["profiles"] = [ProfilePoint(**point) for point in fields["profiles"]]
+        return cls(**fields)

@@ -1,0 +1,112 @@
+"""A calibration's tables. Each is left out when it cannot be computed."""
+
+import numpy as np
+import pandas as pd
+
+from momentcube._results.inference.analysis import WEAK, Analysis
+from momentcube._results.inference.informativeness import informativeness
+
+_LEAST_LOADING_NAMED = 0.1
+
+
+def all_tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
+    record = analysis.record
+    parameters = pd.Index(record.parameters, name="parameter")
+    moments = pd.Index(record.moments, name="moment")
+    tables = {"estimates": _estimates(analysis), "fit": _fit(analysis)}
+    if analysis.parameter_covariance is not None:
+        tables["covariance"] = pd.DataFrame(analysis.parameter_covariance, parameters, parameters)
+    if analysis.response is not None:
+        tables["jacobian"] = pd.DataFrame(analysis.jacobian, moments, parameters)
+        tables["identification"] = _identification(analysis)
+        # At a boundary the estimates do not follow the targets as the formula says.
+        if not analysis.is_constrained.any():
+            tables["sensitivity"] = pd.DataFrame(analysis.response.T, moments, parameters)
+    is_regular = not (analysis.is_constrained | analysis.is_unidentified).any()
+    if is_regular and analysis.standard_errors is not None:
+        tables["informativeness"] = _informativeness(analysis)
+    columns = [f"{name} (parameter)" if name == "loss" else name for name in parameters]
+    if record.minima:
+        tables["minima"] = pd.DataFrame(
+            [(minimum.loss, minimum.times_found, *minimum.point) for minimum in record.minima],
+            pd.RangeIndex(1, len(record.minima) + 1, name="minimum"),
+            ["loss", "times found", *columns],
+        )
+    if record.profiles:
+        tables["profiles"] = pd.DataFrame(
+            [(point.value, point.loss, *point.point) for point in record.profiles],
+            pd.Index([point.parameter for point in record.profiles], name="profile of"),
+            ["held at", "loss", *columns],
+        )
+    return tables
+
+
+def _estimates(analysis: Analysis) -> pd.DataFrame:
+    table = pd.DataFrame(
+        {"estimate": analysis.estimate}, pd.Index(analysis.record.parameters, name="parameter")
+    )
+    if (half := analysis.half_widths) is not None:
+        table["se"] = analysis.standard_errors
+        table["ci_low"], table["ci_high"] = analysis.estimate - half, analysis.estimate + half
+    table["lower_bound"], table["upper_bound"] = analysis.low, analysis.high
+    flags = {
+        "on lower bound": analysis.on_low,
+        "on upper bound": analysis.on_high,
+        "at the edge of a failing region": analysis.at_edge,
+        "not identified": analysis.is_unidentified,
+    }
+    table["flag"] = [
+        ", ".join(text for text, mask in flags.items() if mask[row]) for row in range(len(table))
+    ]
+    return table
+
+
+def _fit(analysis: Analysis) -> pd.DataFrame:
+    record = analysis.record
+    names = list(dict.fromkeys([*record.moments, *record.fitted]))
+    table = pd.DataFrame(index=pd.Index(names, name="moment"))
+    table["targeted"] = table.index.isin(record.moments)
+    table["target"] = pd.Series(record.targets, record.moments)
+    table["model"] = pd.Series(record.fitted)
+    table["difference"] = table["model"] - table["target"]
+    if record.covariance is not None:
+        table["se"] = pd.Series(np.sqrt(np.diag(record.covariance)), record.moments)
+        table["difference_over_se"] = table["difference"] / table["se"]
+    return table
+
+
+def _identification(analysis: Analysis) -> pd.DataFrame:
+    assert analysis.directions is not None
+    singular, directions = analysis.directions
+    relative = singular / (singular.max() or 1.0)
+    return pd.DataFrame(
+        {
+            "singular_value": singular,
+            "over_largest": relative,
+            "weak": relative < WEAK,
+            "combination": [_combination(analysis.record.parameters, row) for row in directions],
+        },
+        pd.RangeIndex(1, len(singular) + 1, name="direction"),
+    )
+
+
+def _combination(names: list[str], loadings: np.ndarray) -> str:
+    terms = [
+        f"{'-' if loadings[at] < 0 else '+'} {abs(loadings[at]):.2f} {names[at]}"
+        for at in np.argsort(-np.abs(loadings), kind="stable")
+        if abs(loadings[at]) >= min(_LEAST_LOADING_NAMED, np.abs(loadings).max())
+    ]
+    return " ".join(terms).removeprefix("+ ")
+
+
+def _informativeness(analysis: Analysis) -> pd.DataFrame:
+    record = analysis.record
+    assert analysis.jacobian is not None and analysis.covariance is not None
+    measures = informativeness(
+        analysis.jacobian, analysis.weights, analysis.covariance, record.jacobian_error
+    )
+    index = pd.MultiIndex.from_product(
+        [record.parameters, record.moments], names=["parameter", "moment"]
+    )
+    # Rounding leaves dust where a measure is exactly zero.
+    return pd.DataFrame({name: m.ravel().round(10) + 0.0 for name, m in measures.items()}, index)

@@ -1,0 +1,147 @@
+"""A store or a dataset, seen as cells with parameters, outputs and a status."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from momentcube._core.errors import InputError, suggest
+from momentcube._core.names import match_name
+from momentcube._core.status import RESERVED_NAMES, Status
+
+# An answer has two more statuses than a store, for points that no solver has seen.
+INTERPOLATED, NOT_INTERPOLATED = -1, -2
+STATUS_LABELS = {
+    NOT_INTERPOLATED: "not_interpolated",
+    INTERPOLATED: "interpolated",
+    **{int(status): status.label for status in Status},
+}
+
+
+def has_values(status: np.ndarray) -> np.ndarray:
+    return (status == Status.OK) | (status == INTERPOLATED)
+
+
+def flag_words(attrs: Mapping[Any, Any]) -> dict[int, str]:
+    """What a variable's codes mean, by the CF convention. Empty if it holds no codes."""
+    codes = np.ravel(attrs.get("flag_values", [])).tolist()
+    return dict(zip(codes, attrs.get("flag_meanings", "").split(), strict=False))
+
+
+def in_words(codes: np.ndarray, words: Mapping[int, str]) -> np.ndarray:
+    spelled = np.full(codes.shape, "", dtype=object)
+    for code, word in words.items():
+        spelled[codes == code] = word
+    return spelled
+
+
+def count_by_status(status: np.ndarray) -> np.ndarray:
+    """In the order of `STATUS_LABELS`."""
+    return np.array([np.count_nonzero(status == code) for code in STATUS_LABELS])
+
+
+def describe_gaps(counts: np.ndarray) -> str:
+    """The cells without values: `3 no_equilibrium, 1 timeout`."""
+    return ", ".join(
+        f"{count:,} {label}"
+        for count, (code, label) in zip(counts, STATUS_LABELS.items(), strict=True)
+        if count and code not in (Status.OK, INTERPOLATED)
+    )
+
+
+class Cube:
+    """The layout is read off the variables, so a dataset that a user has sliced still works."""
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self.dataset = dataset
+        self.variables = {str(name): variable for name, variable in dataset.variables.items()}
+        data = [str(name) for name in dataset.data_vars]
+        if not data:
+            raise InputError("The dataset has no variables, so there is nothing to query.")
+        fewest_dims = min(data, key=lambda name: self.variables[name].ndim)
+        self.dims = self.dims_of("status" if "status" in data else fewest_dims)
+        self.sizes = {dim: dataset.sizes[dim] for dim in self.dims}
+        self.grid_dims = [dim for dim in self.dims if self._is_grid(dim)]
+
+        #: The dimension along which each parameter varies; None if one value was picked earlier.
+        self.parameters: dict[str, str | None] = {}
+        for dim in (*self.dims, None):
+            along = [str(n) for n in dataset.coords if self.dims_of(n) == ((dim,) if dim else ())]
+            along.sort(key=lambda name: name != dim)
+            self.parameters |= dict.fromkeys(along[:1] if dim in self.grid_dims else along, dim)
+
+        per_cell = [name for name in data if set(self.dims) <= set(self.dims_of(name))]
+        self.outputs = [name for name in per_cell if name not in ("status", "message")]
+        self.scalars = [name for name in self.outputs if not self.inner_dims(name)]
+        #: Moments, and what a job or a user has put beside them, such as a calibration's loss.
+        self.results = [name for name in self.scalars if name not in RESERVED_NAMES]
+        self.moments = [name for name in self.results if self.variables[name].dtype.kind == "f"]
+        self.fixed: dict[str, Any] = self._listed("fixed")
+        self.symbols: dict[str, str] = self._listed("symbols")
+        self._labels: dict[str, np.ndarray] = {}
+
+    def _is_grid(self, dim: str) -> bool:
+        index = self.dataset.indexes.get(dim)
+        return dim not in RESERVED_NAMES and index is not None and index.is_unique
+
+    def _listed(self, key: str) -> dict[str, Any]:
+        try:
+            return dict(json.loads(self.dataset.attrs[key]))
+        except (KeyError, TypeError, ValueError):
+            return {}
+
+    def dims_of(self, name: object) -> tuple[str, ...]:
+        return tuple(map(str, self.variables[str(name)].dims))
+
+    def inner_dims(self, name: str) -> tuple[str, ...]:
+        """An array output's own dimensions."""
+        return tuple(dim for dim in self.dims_of(name) if dim not in self.dims)
+
+    def find(self, typed: object, names: list[str]) -> str | None:
+        """Which of `names` is meant. Letter case may differ for outputs, but Γ is not γ."""
+        found = match_name(str(typed), {name: self.symbols.get(name, "") for name in names})
+        alike = [n for n in names if n in self.outputs and n.casefold() == str(typed).casefold()]
+        return found or (alike[0] if len(alike) == 1 else None)
+
+    def output(self, typed: object) -> str:
+        if name := self.find(typed, self.outputs):
+            return name
+        raise InputError(
+            f"moments: the cube has no moment '{typed}'. {suggest(typed, self.outputs)}"
+        )
+
+    def labels(self, parameter: str) -> np.ndarray:
+        if parameter not in self._labels:
+            labels = _plain(self.variables[parameter].to_numpy()).reshape(-1)
+            is_short = labels.dtype == np.float32  # whose 0.3 would widen to 0.30000001
+            self._labels[parameter] = labels.astype(str).astype(float) if is_short else labels
+        return self._labels[parameter]
+
+    def read(self, name: str, indices: Mapping[str, np.ndarray]) -> np.ndarray:
+        """A variable at ascending `indices` of each dimension, from only the chunks they touch."""
+        if name not in self.dataset.data_vars:  # a dataset from elsewhere: all solved, no messages
+            shape = [len(indices[dim]) for dim in self.dims]
+            return np.full(shape, *((1, np.int8) if name == "status" else ("", object)))
+        values = self.fetch(name, indices)
+        # Dataset.where leaves NaN in the cells that it masks.
+        if name == "status" and values.dtype != np.int8:
+            return np.asarray(np.nan_to_num(values, nan=Status.PENDING)).astype(np.int8)
+        if name == "message":
+            return np.where(values != values, "", values)
+        return values
+
+    def fetch(self, name: str, indices: Mapping[str, np.ndarray]) -> np.ndarray:
+        part = self.variables[name].isel({dim: _as_slice(at) for dim, at in indices.items()})
+        order = [part.dims.index(dim) for dim in (*self.dims, *self.inner_dims(name))]
+        return _plain(part.to_numpy()).transpose(order).copy()
+
+
+def _plain(values: np.ndarray) -> np.ndarray:
+    return values.astype(object) if values.dtype.kind in "UT" else values
+
+
+def _as_slice(indices: np.ndarray) -> slice | np.ndarray:
+    is_run = len(indices) and indices[-1] - indices[0] == len(indices) - 1
+    return slice(int(indices[0]), int(indices[-1]) + 1) if is_run else indices

@@ -1,0 +1,1 @@
+"""Getting a job's points solved, and checking the solves."""

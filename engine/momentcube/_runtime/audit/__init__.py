@@ -1,0 +1,1 @@
+"""Checking stored results by solving some of their points again."""

@@ -1,0 +1,161 @@
+"""The solver host. The same class runs in the driver's process and inside a Ray actor."""
+
+import contextlib
+import warnings
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from momentcube._adapters.loaded_model import LoadedModel
+from momentcube._adapters.numba_cache import make_cache_safe, once_numba_is_imported
+from momentcube._core.blocks import Block, BlockResult, HostSettings
+from momentcube._runtime.host.compile_clock import CompileClock
+from momentcube._runtime.host.failures import clip
+from momentcube._runtime.host.outputs import as_solution, build_array
+from momentcube._runtime.host.recorder import Recorder
+from momentcube._runtime.host.state_cache import StateCache
+from momentcube._runtime.host.thread_limits import limited_threads
+from momentcube._runtime.host.watchdog import Watchdog
+from momentcube._runtime.interrupts import StopSignal
+
+_NOT_ABOUT_THE_SOLVE = (
+    DeprecationWarning,
+    PendingDeprecationWarning,
+    ImportWarning,
+    ResourceWarning,
+)
+
+
+class SolverHost:
+    """Keeps a model, and the states that it has solved, between blocks."""
+
+    def __init__(
+        self,
+        model: LoadedModel,
+        settings: HostSettings,
+        stop: StopSignal | None = None,
+        watchdog: Watchdog | None = None,
+    ) -> None:
+        self._model = model
+        self._settings = settings
+        self._stop = stop or StopSignal()
+        self._watchdog = watchdog
+        self._constants = dict(settings.fixed)
+        if model.takes_seed:
+            self._constants["seed"] = settings.seed
+        if model.takes_warm_start:
+            self._constants["warm_start"] = None
+        self._fixed_arrays = {k: v for k, v in settings.fixed.items() if isinstance(v, np.ndarray)}
+        self._states = StateCache()
+        self._clock = CompileClock(
+            watchdog.pause if watchdog else lambda: None,
+            watchdog.resume if watchdog else lambda _: None,
+        )
+        self._cleanup = contextlib.ExitStack()
+        self._cleanup.callback(self._clock.detach)
+        self._blocks_run = 0
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+    def run(self, block: Block) -> BlockResult:
+        """Solve the block's points in order, until its budget is spent or a stop is asked for."""
+        if self._blocks_run < 2:  # the first solve may load more libraries
+            self._cleanup.enter_context(limited_threads(self._settings.cpus))
+        if not self._blocks_run:
+            for action in (make_cache_safe, self._clock.attach):
+                self._cleanup.enter_context(once_numba_is_imported(action))
+        self._blocks_run += 1
+        recorder = Recorder(len(block))
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            for category in _NOT_ABOUT_THE_SOLVE:
+                warnings.simplefilter("ignore", category)
+            watching = self._watchdog.watching() if self._watchdog else contextlib.nullcontext()
+            try:
+                with watching, self._stop.interruptible():
+                    self._solve_points(block, recorder, caught)
+            except KeyboardInterrupt:
+                if self._watchdog:  # in a worker nobody would hear of it, and the run would hang
+                    raise RuntimeError("a solve was interrupted") from None
+                self._stop.requested = True
+        return recorder.result()
+
+    def _solve_points(
+        self, block: Block, recorder: Recorder, caught: list[warnings.WarningMessage]
+    ) -> None:
+        names = tuple(block.columns)
+        points = zip(*(column.tolist() for column in block.columns.values()), strict=True)
+        is_warm = self._model.takes_warm_start and self._settings.warm_start
+        positions = block.positions if is_warm else None
+        arguments = dict(self._constants)
+        clock, stop = self._clock, self._stop
+        started = perf_counter() - clock.seconds
+        deadline = started + block.budget
+        for row, point in enumerate(points):
+            arguments.update(zip(names, point))  # noqa: B905 (strict costs a tenth of a cell)
+            start = None if positions is None else self._states.nearest(positions[row])
+            try:
+                try:
+                    state = self._attempt(block, row, arguments, start, recorder)
+                except (Exception, SystemExit):
+                    if start is None or stop.requested:
+                        raise
+                    start = None
+                    state = _RETRY
+                if state is _RETRY:  # outside the handler, to keep the two tracebacks apart
+                    caught.clear()
+                    state = self._attempt(block, row, arguments, None, recorder)
+            except (Exception, SystemExit) as error:
+                recorder.failure(row, error)
+            else:
+                if start is not None:
+                    recorder.warm_started[row] = True
+                if positions is not None and state is not None:
+                    self._states.add(positions[row], state)
+                if caught:
+                    texts = dict.fromkeys(str(warning.message) for warning in caught)
+                    recorder.messages[row] = clip("; ".join(texts))
+            # The model may have swallowed the interrupt, or Numba disguised it as an error.
+            if stop.requested:
+                return
+            caught.clear()
+            ended = perf_counter() - clock.seconds
+            recorder.seconds.append(ended - started)
+            if ended > deadline:
+                return
+            started = ended
+
+    def _attempt(
+        self, block: Block, row: int, arguments: dict[str, Any], start: Any, recorder: Recorder
+    ) -> Any:
+        """Call the model once and record its outputs. Returns its state."""
+        if self._watchdog:
+            self._watchdog.begin(block.number, row, start is not None)
+        if self._fixed_arrays:  # the model may change its copy
+            arguments = arguments | {k: v.copy() for k, v in self._fixed_arrays.items()}
+        if start is not None:
+            arguments = arguments | {"warm_start": start}
+        returned = self._model.function(**arguments)
+        if type(returned) is dict:
+            recorder.moments(row, returned)
+            return None
+        solution = as_solution(returned)
+        iterations = int(solution.iterations or 0)
+        arrays = {}
+        if block.arrays:
+            offered = solution.arrays or {}
+            recorder.arrays_offered = tuple(offered)
+            arrays = {n: build_array(n, offered[n]) for n in block.arrays if n in offered}
+        recorder.moments(row, solution.moments)  # type: ignore[arg-type]
+        recorder.iterations[row] = iterations
+        for name, (layout, values) in arrays.items():
+            entries = recorder.arrays.setdefault(name, [])
+            if entries and entries[-1][1] == layout:
+                layout = entries[-1][1]  # one object, so that it is sent once
+            entries.append((row, layout, values))
+        return solution.state
+
+
+_RETRY = object()
