@@ -10,8 +10,6 @@ power law and a straight line both come out exact, and x or f may change sign.
 
 import numpy as np
 
-from momentcube._numerics.finite_differences import parabola_slope
-
 # Offsets of the other cells in a difference, best first.
 _STENCILS = ((-1, 1), (1, 2), (-1, -2), (1,), (-1,))
 REACH = 2
@@ -47,4 +45,5 @@ def _slope(runs: list[np.ndarray], rises: list[np.ndarray]) -> tuple[np.ndarray,
     chords = [rise / run for run, rise in zip(runs, rises, strict=True)]
     if len(chords) == 1:
         return chords[0], np.zeros_like(chords[0])
-    return parabola_slope(runs, rises), abs(chords[0] - chords[1])
+    slope = (chords[0] * runs[1] - chords[1] * runs[0]) / (runs[1] - runs[0])
+    return slope, abs(chords[0] - chords[1])
