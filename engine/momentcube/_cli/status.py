@@ -21,10 +21,10 @@ def status(
 ) -> None:
     """Show what a store holds, and what failed and why. Works while a run is writing."""
     from momentcube._results.inference.record import ATTRIBUTE, Record
-    from momentcube._store.folder import Folder
+    from momentcube._store.snapshot import Snapshot
     from momentcube._store.summary import describe_store
 
-    folder = Folder.open(store.expanduser())
+    folder = Snapshot.open(store.expanduser())
     if table is None:
         print(describe_store(folder))
         if ATTRIBUTE not in folder.attrs:

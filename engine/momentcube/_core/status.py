@@ -1,5 +1,6 @@
 """How a solve ended, and the names that a store keeps for itself."""
 
+import unicodedata
 from enum import IntEnum
 
 
@@ -35,8 +36,6 @@ RESERVED_NAMES = frozenset(
         "arrays_stored",
         "point",
         "evaluation",
-        "_run",
-        "zarr.json",
     }
 )
 
@@ -47,6 +46,6 @@ def name_problem(name: object) -> str | None:
         return "is not a name"
     if name in RESERVED_NAMES:
         return "is reserved for the store's own use"
-    if "/" in name or "\\" in name or not name.isprintable() or name.startswith((".", "__")):
-        return "cannot name a folder of the store (no slashes, and no leading '.' or '__')"
+    if any(unicodedata.category(character) in ("Cc", "Cs") for character in name):
+        return "has a line break or another control character"
     return None

@@ -1,4 +1,4 @@
-"""A store's folder: its attributes, its variables, and reading and writing their chunks.
+"""A store's folder: its attributes, its variables by their real names, and their values.
 
 The root `zarr.json` repeats every variable's metadata. Readers use only that copy, so replacing
 it publishes a change in one step.
@@ -8,6 +8,7 @@ been solved, so that a lost file is noticed.
 """
 
 import contextlib
+import functools
 import json
 import shutil
 import uuid
@@ -18,68 +19,63 @@ from typing import Any, Self
 
 import numpy as np
 
-from momentcube._core.errors import InputError, StoreError
-from momentcube._core.status import Status
+from momentcube._core.errors import InputError
+from momentcube._core.status import RESERVED_NAMES, Status
 from momentcube._store.atomic_writes import replace_file, sibling, sync_folder, writing
+from momentcube._store.chunk_files import ChunkFiles
+from momentcube._store.folder_names import RUN_FOLDER as RUN_FOLDER
+from momentcube._store.folder_names import folded, folder_name, refuse_merged_folders
+from momentcube._store.root_file import (
+    FORMAT,
+    GROUP,
+    as_json,
+    describe_root,
+    read_root,
+    stored_metadata,
+    variables_by_folder,
+)
+from momentcube._store.stamps import MARK, compressed_values
 from momentcube._store.variable import ChunkIndex, DamagedChunk, Variable
 
-FORMAT = 1
-RUN_FOLDER = "_run"  # an empty Zarr group, so that no reader warns of the files inside it
-_GROUP = {"zarr_format": 3, "node_type": "group"}
 _LONGEST_LABEL_CHUNK = 2**18
 
 
-class NotAStore(InputError):
-    pass
-
-
-class StoreReplaced(StoreError):
-    def __init__(self, path: Path) -> None:
-        super().__init__(f"{path} has been replaced since it was opened. Open it again.")
-
-
-class Folder:
-    def __init__(self, path: Path, attrs: Mapping[str, Any], *, durable: bool = True) -> None:
-        self.path = path
-        self.attrs = dict(attrs)
-        self.variables: dict[str, Variable] = {}
-        self.durable = durable
-        self._layout = _read_layout(path)
-
+class Folder(ChunkFiles):
     @classmethod
     def create(cls, path: Path, attrs: Mapping[str, Any], *, durable: bool = True) -> "Folder":
         """Start a folder, which is a store once it is committed."""
         with writing(path):
             (path / RUN_FOLDER).mkdir(parents=True)
-        replace_file(path / RUN_FOLDER / "zarr.json", _json(_GROUP), durable=durable)
-        folder = cls(path, {"momentcube_format": FORMAT, **attrs}, durable=durable)
+        replace_file(path / RUN_FOLDER / "zarr.json", as_json(GROUP), durable=durable)
+        own = {"momentcube_format": FORMAT, "store_id": uuid.uuid4().hex}
+        folder = cls(path, {**own, **attrs} | own, durable=durable)
         folder.dismiss_readers()
         return folder
 
     @classmethod
-    def open(cls, path: Path, *, durable: bool = True) -> Self:
+    def open(cls, path: Path, *, durable: bool = True, to_read: bool = True) -> Self:
+        """A store that is opened only to be replaced need not be fit `to_read`."""
         if not path.exists() and sibling(path, "old").exists():  # a swap was cut short
             path = sibling(path, "old")
-        while True:
-            layout, root = _read_layout(path), _read_root(path)
-            folder = cls(path, root["attributes"], durable=durable)
-            if folder._layout == layout:  # otherwise a new version was swapped in just now
-                break
-        try:
-            for name, metadata in root["consolidated_metadata"]["metadata"].items():
-                if metadata["node_type"] == "array":
-                    folder.variables[name] = Variable.from_metadata(name, metadata)
-        except (KeyError, TypeError, ValueError):
-            raise StoreError(
-                f"{path / 'zarr.json'} was changed by another program. Restore it from a copy."
-            ) from None
+        folder = cls(path, {}, durable=durable)
+        folder.reload()
+        if to_read:
+            folder.refuse_if_merged()
         return folder
 
-    def dismiss_readers(self) -> None:
-        """Make whoever opened the store earlier open it again."""
-        layout = uuid.uuid4().hex.encode()
-        replace_file(self.path / RUN_FOLDER / "layout", layout, durable=self.durable)
-        self._layout = layout
+    def reload(self) -> None:
+        while True:
+            self._layout, root = self._read_layout(), read_root(self.path)
+            if self._layout == self._read_layout():  # or a new version was swapped in just now
+                break
+        found = variables_by_folder(root, self.path)
+        self.attrs = root["attributes"]
+        self.variables = {variable.name: variable for variable in found.values()}
+        self.folders = {variable.name: folder for folder, variable in found.items()}
+
+    def refuse_if_merged(self) -> None:
+        if self.format == 1:
+            refuse_merged_folders(self.path, self.variables)
 
     @contextlib.contextmanager
     def all_or_nothing(self) -> Iterator[None]:
@@ -95,24 +91,42 @@ class Folder:
         """An attribute that holds JSON. Such attributes are text so that netCDF can take them."""
         return json.loads(self.attrs.get(key, "[]"))
 
+    @property
+    def outputs(self) -> frozenset[str]:
+        return _names(self.attrs.get("moments", "[]"), self.attrs.get("arrays", "[]"))
+
+    @property
+    def output_count(self) -> int:
+        """A number that rises whenever an output is defined or asked for."""
+        return len(self.outputs) + len(self.listed("arrays_asked"))
+
+    @property
+    def parameters(self) -> list[str]:
+        """Those that are varied."""
+        return [name for names in dict(self.listed("parameters")).values() for name in names]
+
     def define(self, variable: Variable) -> None:
         """Add a variable with nothing written, in place of any of that name."""
-        path = self.path / variable.name
-        for other in self.variables:
-            same_letters = other != variable.name and other.casefold() == variable.name.casefold()
-            if same_letters and path.exists() and path.samefile(self.path / other):
-                raise InputError(
-                    f"'{other}' and '{variable.name}' differ only in letter case, which this disk "
-                    "ignores. Rename one."
-                )
+        if variable.name not in self.variables:
+            self.folders[variable.name] = self._free_folder(variable.name)
+        path = self.path / self.folders[variable.name]
         with writing(path):
             if path.exists():
                 shutil.rmtree(path)
             path.mkdir()
-        if self.is_per_cell(variable):
+        if self.is_saved_by_cell(variable):
             for index in self.due_chunks(variable):
-                self.write_blank(variable, index)
+                self.write_blank(variable, index, self.marks_due(variable, index))
         self._describe(variable)
+
+    def _free_folder(self, name: str) -> str:
+        if self.format > 1:
+            return folder_name(name, (self.folders[other] for other in self.variables))
+        path = self.path / name
+        for other in self.variables:
+            if folded(other) == folded(name) and path.exists() and path.samefile(self.path / other):
+                raise InputError(f"This disk does not tell '{other}' from '{name}'. Rename one.")
+        return name
 
     def resize(self, dim: str, length: int) -> None:
         for variable in list(self.variables.values()):
@@ -122,8 +136,8 @@ class Folder:
                 self._describe(replace(variable, shape=shape))
 
     def _describe(self, variable: Variable) -> None:
-        path = self.path / variable.name / "zarr.json"
-        replace_file(path, _json(variable.metadata()), durable=self.durable)
+        path = self.path / self.folders[variable.name] / "zarr.json"
+        replace_file(path, as_json(stored_metadata(variable, self.folders)), durable=self.durable)
         self.variables[variable.name] = variable
 
     def define_labels(
@@ -133,14 +147,13 @@ class Folder:
         variable = Variable(name, (dim,), labels.shape, chunks, labels.dtype, attrs or {})
         self.define(variable)
         for index in variable.chunk_indices():
-            self.write_region(variable, index, labels[variable.region(index)])
+            chunk = variable.padded(labels[variable.region(index)])
+            self.write_stamped(variable, index, variable.compress(chunk), None)
         self.sync([name])
 
     def description(self) -> bytes:
         """What the root `zarr.json` holds."""
-        members = {name: variable.metadata() for name, variable in self.variables.items()}
-        consolidated = {"kind": "inline", "must_understand": False, "metadata": members}
-        return _json(_GROUP | {"attributes": self.attrs, "consolidated_metadata": consolidated})
+        return describe_root(self.attrs, self.variables, self.folders)
 
     def commit(self) -> None:
         replace_file(self.path / "zarr.json", self.description(), durable=self.durable)
@@ -148,18 +161,20 @@ class Folder:
 
     def sync(self, names: Iterable[str]) -> None:
         for name in names if self.durable else ():
-            sync_folder(self.path / name)
-
-    def has_chunk(self, variable: Variable, index: ChunkIndex) -> bool:
-        return (self.path / variable.key(index)).exists()
+            sync_folder(self.path / self.folders.get(name, name))
 
     def is_per_cell(self, variable: Variable) -> bool:
         """Whether a variable fills up as cells are solved. Labels are written once, whole."""
         status = self.variables.get("status")
         if status is None or variable.dims[: len(status.dims)] != status.dims:
             return False
-        labels = (*status.dims, *self.attrs.get("coordinates", "").split())
-        return variable.name not in labels or self.attrs.get("kind") == "calibration"
+        is_label = variable.name in status.dims or variable.name in self.parameters
+        return not is_label or self.attrs.get("kind") == "calibration"
+
+    def is_saved_by_cell(self, variable: Variable) -> bool:
+        """Whether each solve saves a value in it, for which the cell's status then vouches."""
+        is_ours = variable.name in self.outputs or variable.name in RESERVED_NAMES
+        return (is_ours or self.attrs.get("kind") == "calibration") and self.is_per_cell(variable)
 
     def solved_cells(self, variable: Variable, index: ChunkIndex) -> np.ndarray:
         """Which cells in one chunk of a per-cell variable have had their value written."""
@@ -167,11 +182,29 @@ class Folder:
 
     def _solved(self, variable: Variable, region: Sequence[slice]) -> np.ndarray:
         status = self.read_box(self.variables["status"], region)
+        if variable.name not in self.listed("arrays_asked"):
+            return self.written_where(variable, status, 0)
+        stored = self.read_box(self.variables["arrays_stored"], region)
+        return self.written_where(variable, status, stored)
+
+    def written_where(
+        self, variable: Variable, status: np.ndarray, arrays_stored: np.ndarray | int
+    ) -> np.ndarray:
         asked = self.listed("arrays_asked")
         if variable.name not in asked:
             return np.asarray(status != Status.PENDING)
-        stored = self.read_box(self.variables["arrays_stored"], region)
-        return np.asarray((status == Status.OK) & (stored > asked.index(variable.name)))
+        return np.asarray((status == Status.OK) & (arrays_stored > asked.index(variable.name)))
+
+    def marks_due(self, variable: Variable, index: ChunkIndex) -> np.ndarray:
+        """The marks of a chunk whose values are those that the stored status vouches for."""
+        status = self.variables["status"]
+        marks = np.zeros(self.cell_shape(variable), MARK)
+        if variable.name == "status":
+            marks[...] = self.output_count
+        else:
+            codes = self.read_box(status, variable.region(index))
+            marks[tuple(map(slice, codes.shape))] = codes * self.solved_cells(variable, index)
+        return marks
 
     def due_chunks(self, variable: Variable) -> set[ChunkIndex]:
         """The chunks of a per-cell variable that must exist."""
@@ -191,18 +224,6 @@ class Folder:
                 due |= {(*owner, *inner) for owner in owners.tolist()}
         return due
 
-    def read_file(self, variable: Variable, index: ChunkIndex) -> bytes | None:
-        path = self.path / variable.key(index)
-        try:
-            content = path.read_bytes()
-        except FileNotFoundError:
-            content = None
-        except OSError as error:
-            raise StoreError(f"Cannot read {path}: {error.strerror}.") from None
-        if _read_layout(self.path) != self._layout:
-            raise StoreReplaced(self.path)
-        return content
-
     def read_content(self, variable: Variable, index: ChunkIndex) -> bytes | None:
         """A chunk's file, or None if it has rightly not been written."""
         content = self.read_file(variable, index)
@@ -212,30 +233,44 @@ class Folder:
             return None
         content = self.read_file(variable, index)  # a run may have written it just now
         if content is None:
-            raise DamagedChunk(self.path / variable.key(index), "is missing")
+            raise DamagedChunk(self.file(variable, index), "is missing")
         return content
 
     def read_chunk(self, variable: Variable, index: ChunkIndex) -> np.ndarray:
-        content = self.read_content(variable, index)
-        if content is None:
-            return variable.blank_chunk()
-        return variable.decode(content, self.path / variable.key(index))
+        return self.decode(variable, index, self.read_content(variable, index))
 
     def is_blank(self, variable: Variable, index: ChunkIndex) -> bool:
         """A quick test, which may say no to a blank chunk that another version compressed."""
-        return self.read_content(variable, index) in (None, variable.blank_content)
+        content = self.read_content(variable, index)
+        if content is None:
+            return True
+        self.verify(variable, index, content)
+        return compressed_values(content) == variable.compressed_blank
 
-    def write_chunk(self, variable: Variable, index: ChunkIndex, chunk: np.ndarray) -> None:
-        replace_file(self.path / variable.key(index), variable.encode(chunk), durable=self.durable)
+    def write_chunk(
+        self,
+        variable: Variable,
+        index: ChunkIndex,
+        chunk: np.ndarray,
+        marks: np.ndarray | None = None,
+    ) -> None:
+        """Without `marks`, the chunk keeps those that it has."""
+        if self.is_saved_by_cell(variable):
+            marks = self.read_marks(variable, index) if marks is None else marks
+            self.write_stamped(variable, index, variable.compress(chunk), marks)
+        else:
+            replace_file(self.file(variable, index), variable.encode(chunk), durable=self.durable)
 
-    def write_blank(self, variable: Variable, index: ChunkIndex) -> None:
-        replace_file(self.path / variable.key(index), variable.blank_content, durable=self.durable)
+    def write_blank(
+        self, variable: Variable, index: ChunkIndex, marks: np.ndarray | None = None
+    ) -> None:
+        self.write_stamped(variable, index, variable.compressed_blank, marks)
 
     def restore_description(self, variable: Variable) -> None:
         """Write a variable's own `zarr.json` again, if it or its whole folder was lost."""
-        path = self.path / variable.name / "zarr.json"
+        path = self.path / self.folders[variable.name] / "zarr.json"
         with contextlib.suppress(OSError):
-            if path.read_bytes() == _json(variable.metadata()):
+            if path.read_bytes() == as_json(stored_metadata(variable, self.folders)):
                 return
         with writing(path):
             path.parent.mkdir(exist_ok=True)
@@ -253,10 +288,14 @@ class Folder:
             return self.read_region(variable, index)
         return self.read(variable.name, [np.arange(part.start, part.stop) for part in box])
 
-    def write_region(self, variable: Variable, index: ChunkIndex, values: np.ndarray) -> None:
-        chunk = variable.blank_chunk()
-        chunk[tuple(map(slice, values.shape))] = values
-        self.write_chunk(variable, index, chunk)
+    def write_region(
+        self,
+        variable: Variable,
+        index: ChunkIndex,
+        values: np.ndarray,
+        marks: np.ndarray | None = None,
+    ) -> None:
+        self.write_chunk(variable, index, variable.padded(values), marks)
 
     def read(self, name: str, picks: Sequence[np.ndarray] = ()) -> np.ndarray:
         """A variable, or the given indices along its first axes. An index of -1 reads blank."""
@@ -274,33 +313,6 @@ class Folder:
         return values
 
 
-def _json(content: Mapping[str, Any]) -> bytes:
-    return json.dumps(content, allow_nan=False).encode()
-
-
-def _read_layout(path: Path) -> bytes | None:
-    try:
-        return (path / RUN_FOLDER / "layout").read_bytes()
-    except OSError:
-        return None
-
-
-def _read_root(path: Path) -> dict[str, Any]:
-    file = path / "zarr.json"
-    if not path.exists():
-        raise NotAStore(f"There is no store at {path}.")
-    try:
-        root = json.loads(file.read_bytes())
-        version = root["attributes"]["momentcube_format"]
-    except PermissionError as error:
-        raise StoreError(f"Cannot read {file}: {error.strerror}.") from None
-    except (OSError, ValueError, KeyError, TypeError):
-        if (path / RUN_FOLDER / "layout").exists():
-            raise StoreError(f"{file} is damaged or missing. Restore it from a copy.") from None
-        raise NotAStore(f"{path} is not a momentcube store.") from None
-    if version != FORMAT:
-        raise InputError(
-            f"{path} has store format {version}, and this momentcube reads format {FORMAT}. "
-            "Upgrade momentcube to open it."
-        )
-    return dict(root)
+@functools.lru_cache(maxsize=16)  # asked at every chunk, of lists that may be long
+def _names(*lists: str) -> frozenset[str]:
+    return frozenset(name for names in lists for name in json.loads(names))

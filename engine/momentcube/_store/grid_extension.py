@@ -1,17 +1,14 @@
 """Growing a stored cube to hold a new grid, keeping every cell that it has."""
 
-import shutil
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
 from momentcube._core.grid import Axis, Grid, is_categorical
-from momentcube._store.atomic_writes import copy_file, writing
-from momentcube._store.folder import RUN_FOLDER, Folder
+from momentcube._store.folder import Folder
 from momentcube._store.lock import LockedStore
-from momentcube._store.schema import array_chunks, define_grid, stored_grid
-from momentcube._store.variable import Variable
+from momentcube._store.rewriting import copy_store
+from momentcube._store.schema import define_grid, stored_grid
 from momentcube.contract import Parameter
 
 _SAME_LABEL = 1e-14  # relative; two ways of computing one third
@@ -70,42 +67,5 @@ def extend(
     new = store.draft(old.attrs)
     define_grid(new, grid, parameters)
     pairs = zip(grid.axes, stored_grid(old).axes, strict=True)
-    sources = [locate(axis, stored) for axis, stored in pairs]
-    cells = new.variables["status"]
-    per_cell = [name for name, variable in old.variables.items() if old.is_per_cell(variable)]
-    for name, variable in old.variables.items():
-        if name in per_cell:
-            inner = variable.shape[len(grid.dims) :]
-            chunks = cells.chunks
-            if name in old.listed("arrays"):
-                chunks = array_chunks(chunks, grid.walk_order, int(np.prod(inner)))
-            new.define(replace(variable, shape=grid.shape + inner, chunks=chunks + inner))
-        elif name not in new.variables:
-            new.define(variable)
-            _copy(old, new, name)
-    for name in per_cell:
-        _copy_cells(old, new, new.variables[name], sources)
-    for entry in [*old.path.iterdir(), *(old.path / RUN_FOLDER).glob("*")]:
-        relative = entry.relative_to(old.path)
-        if not (new.path / relative).exists() and entry.name != "zarr.json":
-            _copy(old, new, str(relative))  # the journal, and whatever the user keeps here
-    new.sync([*new.variables, RUN_FOLDER])
+    copy_store(old, new, [locate(axis, stored) for axis, stored in pairs], grid.walk_order)
     return store.publish(new)
-
-
-def _copy_cells(old: Folder, new: Folder, variable: Variable, sources: list[np.ndarray]) -> None:
-    for index in variable.chunk_indices():
-        picks = [
-            source[part] for source, part in zip(sources, variable.region(index), strict=False)
-        ]
-        if old.read("status", picks).any():
-            new.write_region(variable, index, old.read(variable.name, picks))
-
-
-def _copy(old: Folder, new: Folder, relative: str) -> None:
-    source, target = old.path / relative, new.path / relative
-    with writing(target):
-        if source.is_dir() and not source.is_symlink():
-            shutil.copytree(source, target, True, copy_function=copy_file, dirs_exist_ok=True)
-        else:
-            copy_file(source, target)

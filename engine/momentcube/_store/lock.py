@@ -10,7 +10,8 @@ from filelock import FileLock, Timeout
 
 from momentcube._core.errors import InputError, StoreError
 from momentcube._store.atomic_writes import finish_swap, sibling, swap_in, writing
-from momentcube._store.folder import Folder, NotAStore
+from momentcube._store.folder import Folder
+from momentcube._store.root_file import NotAStore
 
 
 @dataclass(frozen=True)
@@ -23,11 +24,11 @@ class LockedStore:
         return self.shown_path is None
 
     def existing(self) -> Folder | None:
-        """The store that is there, or None if the place is free."""
+        """The store that is there, or None if the place is free. Repair it before reading it."""
         if not self.path.exists() or (self.path.is_dir() and not any(self.path.iterdir())):
             return None
         try:
-            return self.open()
+            return Folder.open(self.path, durable=not self.is_temporary, to_read=False)
         except NotAStore:
             raise InputError(
                 f"{self.path} exists and is not a momentcube store, so it was left alone. "

@@ -55,9 +55,10 @@ class OutputVariables:
         if name in self.moments:
             return
         self._check_name("moment", name)
-        self._folder.define(self._like_status(name, np.float64))
+        with self._folder.all_or_nothing():
+            self._folder.attrs["moments"] = json.dumps([*self.moments, name])
+            self._folder.define(self._like_status(name, np.float64))
         self.moments.append(name)
-        self._folder.attrs["moments"] = json.dumps(self.moments)
 
     def admit_array(self, name: str, layout: ArrayLayout) -> None:
         if name in self.layouts:
@@ -77,11 +78,11 @@ class OutputVariables:
         with self._folder.all_or_nothing():
             for dim, labels in zip(layout.dims, layout.labels, strict=True):
                 self._admit_dimension(name, dim, labels)
+            self._folder.attrs["arrays"] = json.dumps([*self.layouts, name])
             self._folder.define(
                 replace(cells, dims=dims, shape=shape, chunks=chunks + layout.shape)
             )
         self.layouts[name] = layout
-        self._folder.attrs["arrays"] = json.dumps(list(self.layouts))
 
     def _admit_dimension(self, array: str, dim: str, labels: tuple[object, ...]) -> None:
         for other, layout in self.layouts.items():

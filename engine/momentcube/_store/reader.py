@@ -9,7 +9,8 @@ import xarray as xr
 from zarr.abc.store import Store
 from zarr.buffer import default_buffer_prototype
 
-from momentcube._store.folder import StoreReplaced
+from momentcube._store.chunk_files import StoreReplaced
+from momentcube._store.root_file import REAL_NAME
 from momentcube._store.snapshot import Snapshot
 
 
@@ -24,6 +25,7 @@ class _SnapshotStore(Store):
     def __init__(self, snapshot: Snapshot) -> None:
         super().__init__(read_only=True)
         self._snapshot = snapshot
+        self._variables = {snapshot.folders[name]: v for name, v in snapshot.variables.items()}
 
     def __eq__(self, other: object) -> bool:
         return other is self
@@ -32,15 +34,16 @@ class _SnapshotStore(Store):
         root = json.loads(self._snapshot.description())
         for metadata in root["consolidated_metadata"]["metadata"].values():
             del metadata["codecs"][1:]
+            metadata["attributes"].pop(REAL_NAME, None)
         return json.dumps(root).encode()
 
     async def get(self, key: str, prototype: Any = None, byte_range: Any = None) -> Any:
         assert byte_range is None  # only shards are read in part
-        name, _, file = key.partition("/")
+        folder, _, file = key.partition("/")
         if key == "zarr.json":
             content = self._description()
         elif file.startswith("c."):
-            variable, index = self._snapshot.variables[name], tuple(map(int, file.split(".")[1:]))
+            variable, index = self._variables[folder], tuple(map(int, file.split(".")[1:]))
             content = variable.to_bytes(self._snapshot.read_chunk(variable, index))
         else:
             return None
@@ -75,6 +78,8 @@ def as_dataset(snapshot: Snapshot) -> xr.Dataset:
         decode_times=False,
         decode_timedelta=False,
     )
+    dataset = dataset.rename({f: name for name, f in snapshot.folders.items() if f != name})
+    dataset = dataset.set_coords(snapshot.parameters)
     outputs = [*snapshot.listed("moments"), *snapshot.listed("arrays")]
     names = [name for name in dict.fromkeys([*outputs, *snapshot.variables]) if name in dataset]
     ordered = dataset[[name for name in names if name in dataset.variables]]

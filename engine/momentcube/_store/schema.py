@@ -52,14 +52,21 @@ def parameter_attrs(parameter: Parameter | None) -> dict[str, str]:
     return {key: text for key, text in described.items() if text}
 
 
+def record_parameters(folder: Folder, by_dimension: Mapping[str, Sequence[str]]) -> None:
+    """Say which of the variables are the varied parameters."""
+    folder.attrs["parameters"] = json.dumps(by_dimension)
+    columns = [folder.folders[name] for name in folder.parameters if name not in by_dimension]
+    if columns:  # xarray splits this attribute at spaces
+        folder.attrs["coordinates"] = " ".join(name for name in columns if " " not in name)
+
+
 def define_grid(folder: Folder, grid: Grid, parameters: Mapping[str, Parameter]) -> None:
     for axis in grid.axes:
         for name, column in axis.columns.items():
             folder.define_labels(name, axis.name, column, parameter_attrs(parameters.get(name)))
         if axis.is_point_list:
             folder.define_labels(axis.name, axis.name, np.arange(len(axis)))
-            folder.attrs["coordinates"] = " ".join(axis.columns)
-    folder.attrs["parameters"] = json.dumps({axis.name: list(axis.columns) for axis in grid.axes})
+    record_parameters(folder, {axis.name: list(axis.columns) for axis in grid.axes})
     define_records(folder, grid.dims, grid.shape, cell_chunks(grid.shape))
 
 

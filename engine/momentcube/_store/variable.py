@@ -6,7 +6,7 @@ for it, and so that the format does not move with zarr's defaults.
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -19,8 +19,9 @@ from numcodecs import VLenUTF8, Zstd
 from momentcube._core.errors import StoreError
 
 ChunkIndex = tuple[int, ...]
+Box = tuple[slice, ...]
 _ZSTD = Zstd(level=1)
-_CHECKSUM_BYTES = 4
+CHECKSUM_BYTES = 4
 
 
 class DamagedChunk(StoreError):
@@ -34,9 +35,13 @@ class DamagedChunk(StoreError):
         self.path, self.problem = path, problem
 
 
+def with_checksum(body: bytes) -> bytes:
+    return body + google_crc32c.value(body).to_bytes(CHECKSUM_BYTES, "little")
+
+
 def verify_chunk(content: bytes, path: Path) -> bytes:
     """The chunk without its checksum."""
-    body, checksum = content[:-_CHECKSUM_BYTES], content[-_CHECKSUM_BYTES:]
+    body, checksum = content[:-CHECKSUM_BYTES], content[-CHECKSUM_BYTES:]
     if not body or google_crc32c.value(body) != int.from_bytes(checksum, "little"):
         raise DamagedChunk(path)
     return body
@@ -104,15 +109,36 @@ class Variable:
             for i, chunk, size in zip(index, self.chunks, self.shape, strict=True)
         )
 
-    def key(self, index: ChunkIndex) -> str:
-        return f"{self.name}/{'.'.join(['c', *map(str, index)])}"
+    def overlaps(self, box: Sequence[slice]) -> Iterator[tuple[ChunkIndex, Box, Box]]:
+        """Each chunk that meets a box of cells, and where they meet: in it, and in the box."""
+        sides = []
+        for part, size in zip(box, self.chunks, strict=False):
+            side = []
+            for i in range(part.start // size, -(-part.stop // size)):
+                start, stop = max(part.start, i * size), min(part.stop, (i + 1) * size)
+                in_chunk = slice(start - i * size, stop - i * size)
+                side.append((i, in_chunk, slice(start - part.start, stop - part.start)))
+            sides.append(side)
+        inner = (0,) * (len(self.dims) - len(sides))
+        for meeting in itertools.product(*sides):
+            index, within, in_box = zip(*meeting, strict=True)
+            yield index + inner, within, in_box
+
+    def row_numbers(self, index: ChunkIndex) -> np.ndarray:
+        (rows,) = self.region(index)
+        return np.arange(rows.start, rows.stop)
 
     def blank_chunk(self) -> np.ndarray:
         return np.full(self.chunks, self.fill, dtype=self.dtype)
 
+    def padded(self, values: np.ndarray) -> np.ndarray:
+        chunk = self.blank_chunk()
+        chunk[tuple(map(slice, values.shape))] = values
+        return chunk
+
     @cached_property
-    def blank_content(self) -> bytes:
-        return self.encode(self.blank_chunk())
+    def compressed_blank(self) -> bytes:
+        return self.compress(self.blank_chunk())
 
     def inside(self, index: ChunkIndex) -> tuple[slice, ...]:
         """The part of a chunk that is not padding."""
@@ -123,9 +149,12 @@ class Variable:
             return bytes(VLenUTF8().encode(chunk.ravel()))
         return chunk.astype(self.dtype.newbyteorder("<"), copy=False).tobytes()
 
+    def compress(self, chunk: np.ndarray) -> bytes:
+        return bytes(_ZSTD.encode(self.to_bytes(chunk)))
+
     def encode(self, chunk: np.ndarray) -> bytes:
-        body = bytes(_ZSTD.encode(self.to_bytes(chunk)))
-        return body + google_crc32c.value(body).to_bytes(_CHECKSUM_BYTES, "little")
+        """A chunk's file, without a stamp."""
+        return with_checksum(self.compress(chunk))
 
     def decode(self, content: bytes, path: Path) -> np.ndarray:
         raw = _ZSTD.decode(verify_chunk(content, path))

@@ -10,6 +10,7 @@ from momentcube._core.blocks import BlockResult
 from momentcube._core.status import Status
 from momentcube._store.folder import Folder
 from momentcube._store.output_variables import OutputVariables
+from momentcube._store.rewriting import upgrade
 from momentcube._store.variable import ChunkIndex, Variable
 
 _MOST_UNSAVED_BYTES = 64 * 2**20
@@ -42,6 +43,7 @@ class CellWriter:
         self, cells: np.ndarray, result: BlockResult, extra: Mapping[str, np.ndarray] | None = None
     ) -> None:
         """Queue a result for `cells`, with values for any variables that the job defined."""
+        upgrade(self.folder)  # not before, so that a run which adds nothing leaves the format alone
         for name in result.moments:
             self.outputs.admit_moment(name)
         for name, entries in result.arrays.items():
@@ -73,24 +75,24 @@ class CellWriter:
         where = np.unravel_index(np.concatenate(cells), status.shape)
         pieces = list(_pieces(status, where))
         self._reopen_failures(status, pieces)
+        outcomes = np.concatenate([result.status for result in results])
 
         def write_column(column: tuple[str, np.ndarray]) -> None:
             name, values = column
             variable = self.folder.variables[name]
-            is_array = name in self.outputs.layouts
-            self._write(variable, list(_pieces(variable, where)) if is_array else pieces, values)
+            own = pieces if variable.chunks == status.chunks else list(_pieces(variable, where))
+            self._write(variable, own, values, outcomes)
             self.folder.sync([name])
 
         with ThreadPoolExecutor(_WRITING_THREADS) as pool:
             list(pool.map(write_column, self._columns(results, extras)))
         self._commit()
-        outcomes = np.concatenate([result.status for result in results])
         if asked := self.folder.listed("arrays_asked"):
             # Failures may be saved before any array is known, so they all count none.
             counts = np.where(outcomes == Status.OK, len(asked), 0)
-            self._write(self.folder.variables["arrays_stored"], pieces, counts)
+            self._write(self.folder.variables["arrays_stored"], pieces, counts, outcomes)
             self.folder.sync(["arrays_stored"])
-        self._write(status, pieces, outcomes)
+        self._write(status, pieces, outcomes, np.full(len(outcomes), self.folder.output_count))
         self.folder.sync(["status"])
 
     def _commit(self) -> None:
@@ -136,17 +138,22 @@ class CellWriter:
         yield "iterations", np.concatenate([result.iterations for result in results])
         yield "warm_started", np.concatenate([result.warm_started for result in results])
 
-    def _write(self, variable: Variable, pieces: Sequence[_Piece], values: np.ndarray) -> None:
+    def _write(
+        self, variable: Variable, pieces: Sequence[_Piece], values: np.ndarray, marks: np.ndarray
+    ) -> None:
         for piece in pieces:
+            chunk_marks = self.folder.read_marks(variable, piece.index)
+            if chunk_marks is None:
+                chunk_marks = self.folder.marks_due(variable, piece.index)
+            chunk_marks[piece.inside] = marks[piece.rows]
             part = values[piece.rows]
             is_text = variable.dtype.hasobject  # which is slow to code, and mostly empty
-            if is_text and not any(part) and self.folder.is_blank(variable, piece.index):
-                if not self.folder.has_chunk(variable, piece.index):
-                    self.folder.write_blank(variable, piece.index)
+            if is_text and not any(part.flat) and self.folder.is_blank(variable, piece.index):
+                self.folder.write_blank(variable, piece.index, chunk_marks)
                 continue
             chunk = self.folder.read_chunk(variable, piece.index)
             chunk[piece.inside] = part
-            self.folder.write_chunk(variable, piece.index, chunk)
+            self.folder.write_chunk(variable, piece.index, chunk, chunk_marks)
 
 
 def _pieces(variable: Variable, where: tuple[np.ndarray, ...]) -> Iterator[_Piece]:

@@ -230,10 +230,10 @@ def test_a_torn_description_is_named_and_the_store_left_alone(run, store):
 def test_a_newer_format_is_refused_by_name(run, store):
     run()
     root = json.loads((store / "zarr.json").read_text())
-    root["attributes"]["momentcube_format"] = 2
+    root["attributes"]["momentcube_format"] = 3
     (store / "zarr.json").write_text(json.dumps(root))
     for attempt in (run, lambda: run(overwrite=True), lambda: mc.open(store)):
-        with pytest.raises(mc.MomentcubeError, match=r"store format 2.*Upgrade"):
+        with pytest.raises(mc.MomentcubeError, match=r"store format 3.*Upgrade"):
             attempt()
     for command in ("status", "query"):
-        assert "store format 2" in momentcube(command, store, code=2).stderr
+        assert "store format 3" in momentcube(command, store, code=2).stderr

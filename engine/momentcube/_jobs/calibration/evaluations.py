@@ -1,6 +1,5 @@
 """Every evaluation of a calibration, in the store and at hand for the search."""
 
-import json
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
@@ -12,7 +11,7 @@ from momentcube._jobs.calibration.problem import Evaluation, Problem, Request, S
 from momentcube._store.folder import Folder
 from momentcube._store.lock import LockedStore
 from momentcube._store.output_variables import OutputVariables
-from momentcube._store.schema import define_records, parameter_attrs
+from momentcube._store.schema import define_records, parameter_attrs, record_parameters
 from momentcube._store.variable import Variable
 from momentcube._store.writer import CellWriter
 from momentcube._study.calibration import CalibrationStudy
@@ -35,17 +34,14 @@ _SEARCH_RECORDS: dict[str, tuple[type, dict[str, Any]]] = {
 
 
 def create_store(store: LockedStore, study: CalibrationStudy, attrs: dict[str, Any]) -> Folder:
-    layout = {
-        "parameters": json.dumps({DIMENSION: list(study.free)}),
-        "coordinates": " ".join(study.free),
-    }
-    draft = store.draft(attrs | layout)
+    draft = store.draft(attrs)
     define_records(draft, (DIMENSION,), (0,), _CHUNK)
     columns = {DIMENSION: (np.int64, {}), **_SEARCH_RECORDS} | {
         name: (np.float64, parameter_attrs(study.model.parameters.get(name))) for name in study.free
     }
     for name, (dtype, described) in columns.items():
         draft.define(Variable(name, (DIMENSION,), (0,), _CHUNK, np.dtype(dtype), described))
+    record_parameters(draft, {DIMENSION: list(study.free)})
     return store.publish(draft)
 
 

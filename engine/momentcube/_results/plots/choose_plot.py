@@ -17,7 +17,8 @@ from momentcube._store.summary import audit_warnings
 
 
 def draw(store: Path, asked: PlotOptions) -> Picture:
-    folder, cube = Folder.open(store), StoredCube(store)
+    cube = StoredCube(store)
+    folder = cube.snapshot
     with styled():
         picture = _draw(asked.kind or _usual_kind(folder, asked), folder, cube, asked)
     picture.notes += [f"Warning: {warning}" for warning in audit_warnings(folder)]

@@ -12,8 +12,8 @@ from momentcube._store.snapshot import Snapshot
 
 class StoredCube(Cube):
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self._snapshot = Snapshot.of(path)
-        super().__init__(as_dataset(self._snapshot))
+        self.snapshot = Snapshot.of(path)
+        super().__init__(as_dataset(self.snapshot))
 
     def fetch(self, name: str, indices: Mapping[str, np.ndarray]) -> np.ndarray:
-        return self._snapshot.read(name, [indices[dim] for dim in self.dims])
+        return self.snapshot.read(name, [indices[dim] for dim in self.dims])

@@ -36,7 +36,8 @@ _NEEDS_SCRIPT = tag("noscript", "This part of the page needs JavaScript.")
 
 def write_page(store: Path, page: Path) -> list[str]:
     """Returns what its maker should know of the page."""
-    folder, cube = Folder.open(store), StoredCube(store)
+    cube = StoredCube(store)
+    folder = cube.snapshot
     kind, tally = folder.attrs["kind"], tally_statuses(folder)
     noun = "solve" if kind == "calibration" else "cell"
     alerts = [*audit_warnings(folder), *model_changes(folder)]

@@ -105,7 +105,7 @@ def test_every_point_gets_the_same_seed_and_its_own_copy_of_a_fixed_array():
 
 def test_provenance_has_every_fixed_parameter(store):
     attrs = sweep(encoded, {"a": [1]}, {"b": 2}, out=store, seed=3).attrs
-    assert attrs["momentcube_format"] == 1 and attrs["seed"] == 3
+    assert attrs["momentcube_format"] == 2 and attrs["seed"] == 3
     assert json.loads(attrs["fixed"]) == {"b": 2, "c": 0}
     assert json.loads(attrs["study"])["sweep"] == {"a": [1]}
     assert json.loads(attrs["versions"])["numpy"] == np.__version__

@@ -32,7 +32,7 @@ def test_no_equilibrium_everywhere_is_an_answer():
         ("a", "is also a parameter"),
         ("b", "is also a parameter"),
         ("status", "is reserved"),
-        ("p/d", "no slashes"),
+        (" ", "is not a name"),
     ],
 )
 def test_a_moment_that_cannot_be_stored_is_refused(moment, complaint):
