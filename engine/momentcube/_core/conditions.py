@@ -8,12 +8,17 @@
     product    = factor {("*" | "/") factor}
     factor     = ("-" | "+") factor | number | text | name | ["abs"] "(" either ")"
 
+A name that is not a plain word goes in backticks, with any of its own doubled. It may go bare if
+the condition makes no sense otherwise.
+
 A truth value is 1, 0 or, if it rests on a NaN, one half. "And" is then the minimum, "or" the
 maximum and "not" the complement, so a missing value passes neither `x > 0` nor `not x > 0`.
 """
 
+import contextlib
 import re
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -24,7 +29,7 @@ from momentcube._core.labels import snap
 
 _TOKEN = re.compile(
     r"""(?P<number>([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?)
-      | (?P<name>[^\W\d]\w*|`[^`]+`)
+      | (?P<name>[^\W\d]\w*|`([^`]|``)+`)
       | (?P<text>"[^"]*"|'[^']*')
       | (?P<sign>[<>=!]=|\S)""",
     re.VERBOSE,
@@ -73,13 +78,58 @@ class Scope(Protocol):
 
 def parse_condition(text: str, scope: Scope, place: str) -> Callable[[Any], np.ndarray]:
     """A function that says where the condition holds, given what the scope's terms take."""
-    term = _Parser(text, scope, place).whole()
+    term = _parse(text, scope, place)
 
     def holds(values: Any) -> np.ndarray:
         with np.errstate(all="ignore"):
             return np.asarray(term.compute(values) == 1)
 
     return holds
+
+
+def _parse(text: str, scope: Scope, place: str) -> Term:
+    def read(names: Collection[str]) -> Term:
+        return _Parser(text, _tokens(text, names), scope, place).whole()
+
+    bare = [name for name in scope.names if name in text and _tokens(text, [name]) != _tokens(text)]
+    try:
+        term = read(())
+    except InputError:
+        if not bare:
+            raise
+        return read(bare)
+    for name in bare:
+        with contextlib.suppress(InputError):
+            read([name])
+            warnings.warn(
+                f"{place} {text!r:.120}: {name} was read as arithmetic. For the variable of that "
+                f"name, write {_quoted(name)}.",
+                stacklevel=2,
+            )
+    return term
+
+
+def _quoted(name: str) -> str:
+    return f"`{name.replace('`', '``')}`"
+
+
+def _tokens(text: str, names: Collection[str] = ()) -> list[_Token]:
+    """Any of `names` that spans several tokens becomes one."""
+    matches = list(_TOKEN.finditer(text))
+    ends = {match.end() for match in matches}
+    tokens, position = [], 0
+    for match in matches:
+        start = match.start()
+        if start < position:
+            continue
+        spelled = [n for n in names if text.startswith(n, start) and start + len(n) in ends]
+        name = max(spelled, key=len, default="")
+        position = start + len(name)
+        if position > match.end():
+            tokens.append(_Token("name", _quoted(name), start))
+        else:
+            tokens.append(_Token(str(match.lastgroup), _SYNONYMS.get(match[0], match[0]), start))
+    return [*tokens, _Token("end", "", len(text))]
 
 
 def _constant(kind: str, value: Any) -> Term:
@@ -101,13 +151,8 @@ def _compare(sign: str, kind: str, left: Any, right: Any) -> np.ndarray:
 
 
 class _Parser:
-    def __init__(self, text: str, scope: Scope, place: str) -> None:
-        self._text, self._scope, self._place = text, scope, place
-        self._tokens = [
-            _Token(str(match.lastgroup), _SYNONYMS.get(match[0], match[0]), match.start())
-            for match in _TOKEN.finditer(text)
-        ]
-        self._tokens.append(_Token("end", "", len(text)))
+    def __init__(self, text: str, tokens: list[_Token], scope: Scope, place: str) -> None:
+        self._text, self._tokens, self._scope, self._place = text, tokens, scope, place
         self._position = self._depth = 0
 
     def whole(self) -> Term:
@@ -217,7 +262,7 @@ class _Parser:
         if kind == "text":
             return _constant(TEXT, text[1:-1])
         if not self._take("("):
-            return self._named(text.strip("`"))
+            return self._named(text[1:-1].replace("``", "`") if text[0] == "`" else text)
         if text != "abs":
             raise self._error(f"there is no function '{text}'. The only one is abs.")
         return _apply(NUMBER, np.abs, self._require(NUMBER, self._bracketed()))

@@ -1,6 +1,7 @@
 """A damaged store gives a message that names the file, or is repaired. It never reads wrong."""
 
 import json
+import re
 import shutil
 
 import numpy as np
@@ -8,7 +9,9 @@ import optuna
 import pandas as pd
 import pytest
 import xarray as xr
+import zarr
 from optuna.storages.journal import JournalFileBackend, JournalStorage
+from zarr.core import codec_pipeline
 
 import momentcube as mc
 from momentcube._store import schema
@@ -57,6 +60,7 @@ def flip_a_bit(file):
 
 
 DAMAGE = {"cut": truncate, "flipped": flip_a_bit, "lost": lambda file: file.unlink()}
+PIPELINES = [name for name in vars(codec_pipeline) if re.fullmatch(r"\w+CodecPipeline", name)]
 LEFT_HALF = {(a, b) for a in range(4) for b in range(3)}
 
 
@@ -82,6 +86,17 @@ def test_a_bad_chunk_is_named_and_then_solved_again(
     assert set(calls) == cells and chunk in capsys.readouterr().err
     assert_same_cube(xr.open_zarr(store).load(), whole)
     assert mc.open(store).message[0, 1] == "none here"
+
+
+@pytest.mark.parametrize("pipeline", PIPELINES)
+def test_no_pipeline_of_zarr_reads_around_the_guard(run, store, pipeline):
+    whole = run()
+    (store / "code/c.0.0").unlink()
+    with zarr.config.set({"codec_pipeline.path": f"{codec_pipeline.__name__}.{pipeline}"}):
+        assert xr.open_zarr(store).code[:, :3].count() == 0
+        xr.testing.assert_equal(mc.open(store).code[:, 3:], whole.code[:, 3:])
+        with pytest.raises(mc.MomentcubeError, match=r"code/c\.0\.0 is missing"):
+            mc.open(store).code.load()
 
 
 def test_without_its_status_a_cell_has_no_values(run, store, calls):

@@ -16,7 +16,7 @@ from momentcube._results.plots.lines import draw_lines, flat_limits, split_into_
 from momentcube._results.plots.parameter_axes import ParameterAxis, require_positive
 from momentcube._results.plots.plot_options import PlotOptions
 from momentcube._results.query.answer import output_names
-from momentcube._results.query.cube import Cube
+from momentcube._results.query.cube import Cube, split_names
 
 _MOST_PANELS = 24
 _USUAL_PANELS = 4
@@ -93,16 +93,12 @@ def _logs(view: View, asked: PlotOptions, outputs: list[str]) -> set[str] | None
         return None
     drawn = [name for name in (view.roles.x, view.roles.second, *outputs) if name]
     logs = set()
-    for typed in (part for item in asked.log for part in _parts(item, drawn)):
+    for typed in (part for item in asked.log for part in split_names(item, drawn)):
         if name := view.cube.find(typed, drawn):
             logs.add(name)
         elif typed != "none":
             raise InputError(f"--log: '{typed}' is not in this picture. {suggest(typed, drawn)}")
     return logs
-
-
-def _parts(item: str, names: list[str]) -> list[str]:
-    return [item] if item in names else item.split(",")
 
 
 def _share_places(x: ParameterAxis, y: ParameterAxis) -> bool:

@@ -17,6 +17,7 @@ from momentcube._results.query.cube import (
     Cube,
     count_by_status,
     describe_gaps,
+    split_names,
 )
 from momentcube._results.query.distance import Distance
 from momentcube._results.query.filter_and_rank import Found, gather, positions_of, search
@@ -33,11 +34,7 @@ def output_names(cube: Cube, moments: Any) -> list[str] | None:
         return None
     if isinstance(moments, str) or not isinstance(moments, Iterable):
         moments = [moments]
-    typed = [
-        part.strip()
-        for item in map(str, moments)
-        for part in ([item] if item in cube.outputs else item.split(","))
-    ]
+    typed = [name for item in moments for name in split_names(str(item), cube.outputs)]
     names = [cube.output(name) for name in typed if name not in ("", "status", "message")]
     return list(dict.fromkeys(names))
 

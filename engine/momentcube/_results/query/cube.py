@@ -1,7 +1,7 @@
 """A store or a dataset, seen as cells with parameters, outputs and a status."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,17 @@ def in_words(codes: np.ndarray, words: Mapping[int, str]) -> np.ndarray:
     for code, word in words.items():
         spelled[codes == code] = word
     return spelled
+
+
+def split_names(text: str, names: Collection[str]) -> list[str]:
+    """A list with commas, in which one of `names` may have commas of its own."""
+    parts, found = text.split(","), []
+    while parts:
+        joined = [",".join(parts[:count]) for count in range(len(parts), 0, -1)]
+        known = (name for text in joined for name in (text, text.strip()) if name in names)
+        found.append(next(known, parts[0].strip()))
+        del parts[: found[-1].count(",") + 1]
+    return found
 
 
 def count_by_status(status: np.ndarray) -> np.ndarray:
@@ -102,6 +113,8 @@ class Cube:
     def find(self, typed: object, names: list[str]) -> str | None:
         """Which of `names` is meant. Letter case may differ for outputs, but Γ is not γ."""
         found = match_name(str(typed), {name: self.symbols.get(name, "") for name in names})
+        if not found and (str(typed) in self.fixed or str(typed) in self.parameters):
+            return None  # the parameter `r` is not the moment `R`
         alike = [n for n in names if n in self.outputs and n.casefold() == str(typed).casefold()]
         return found or (alike[0] if len(alike) == 1 else None)
 
