@@ -62,7 +62,8 @@ def data_moments(
     resampled = _resample(function, samples, list(moments.index))
     covariance = np.atleast_2d(np.cov(resampled, rowvar=False))
     _warn_if_off_centre(moments, resampled)
-    return DataMoments(moments, pd.DataFrame(covariance, moments.index, list(moments.index)))
+    labelled = pd.DataFrame(covariance, moments.index, list(moments.index))
+    return DataMoments(moments, labelled, draws)
 
 
 def _as_data(frame: object) -> pd.DataFrame | pd.Series:

@@ -16,6 +16,7 @@ class DataMoments:
 
     moments: pd.Series
     covariance: pd.DataFrame
+    draws: int | None = None  # of the bootstrap
 
     @property
     def standard_errors(self) -> pd.Series:
