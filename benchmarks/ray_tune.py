@@ -14,7 +14,7 @@ from momentcube._runtime.executors.ray_launch import PoolRequest, connect
 
 
 def request() -> PoolRequest:
-    packed = pack(load_model(trivial, Origin()), {}, same_machine=True)
+    packed = pack(load_model(trivial, Origin()), {}, {}, same_machine=True)
     return PoolRequest(packed, HostSettings({}), workers=2, address=None, is_local=True)
 
 

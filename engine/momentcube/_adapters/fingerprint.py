@@ -1,20 +1,21 @@
 """Telling whether a model is still the one that filled a store."""
 
-import hashlib
 import inspect
 import json
 import sys
+from collections.abc import Collection
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from momentcube._adapters.loaded_model import LoadedModel
+from momentcube._adapters.model_files import declared_files, file_digest, guessed_files
 from momentcube._adapters.object_digests import MemoryScan
 from momentcube._adapters.results_version import (
     is_built_in,
     with_current_versions,
     with_first_versions,
 )
-from momentcube._adapters.source_files import Sources, find_data_files, is_users_file, scan_sources
+from momentcube._adapters.source_files import Sources, is_users_file, scan_sources
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,8 @@ class Footprint:
         return with_current_versions(self.sources.digests)
 
 
-def find_footprint(model: LoadedModel) -> Footprint:
-    memory = MemoryScan(model.function)
+def find_footprint(model: LoadedModel, *, is_portable: bool = True) -> Footprint:
+    memory = MemoryScan(model.function, is_portable=is_portable)
     start = dict(memory.modules)
     home = getattr(inspect.unwrap(model.function), "__module__", None) or "__main__"
     file = getattr(sys.modules.get(home), "__file__", None) or ""
@@ -53,7 +54,13 @@ def find_footprint(model: LoadedModel) -> Footprint:
         folder = None
     else:
         folder = Path(file).resolve().parent if file and is_users_file(Path(file)) else Path.cwd()
-    data = find_data_files(folder, sources.strings | memory.strings) if folder else {}
+    if model.files is not None:
+        data = declared_files(folder or Path(file).resolve().parent, model.files)
+    elif folder:
+        code = {*sources.files.values(), Path(file).resolve()}
+        data = guessed_files(folder, sources.strings | memory.strings, code)
+    else:
+        data = {}
     return Footprint(sources, memory, folder, data)
 
 
@@ -67,10 +74,12 @@ class Fingerprint:
     code: dict[str, str]
     values: dict[str, str]
     data: dict[str, str]
+    is_portable: bool = False  # the first release's digests are not
+    declares_files: bool = False
 
     @classmethod
-    def of(cls, model: LoadedModel) -> "Fingerprint":
-        footprint = find_footprint(model)
+    def of(cls, model: LoadedModel, *, is_portable: bool = True) -> "Fingerprint":
+        footprint = find_footprint(model, is_portable=is_portable)
         is_versioned = is_built_in(getattr(model.function, "__module__", None) or "")
         return cls(
             function=getattr(model.function, "__name__", type(model.function).__name__),
@@ -78,7 +87,9 @@ class Fingerprint:
             modules=footprint.module_digests,
             code=footprint.memory.code,
             values={} if is_versioned else footprint.memory.values,
-            data={name: _file_digest(path) for name, path in footprint.data.items()},
+            data={k: file_digest(v, is_portable=is_portable) for k, v in footprint.data.items()},
+            is_portable=is_portable,
+            declares_files=model.files is not None,
         )
 
     @classmethod
@@ -99,18 +110,24 @@ class Fingerprint:
             return [_module_change(name, self.modules, newer.modules) for name in edited]
         # Bytecode varies with Python's version, so it counts only where the source cannot.
         code = {} if self.is_from_files and newer.is_from_files else self.code
+        both_declare = self.declares_files and newer.declares_files
+        come_or_gone = sorted(self.data.keys() ^ newer.data.keys()) if both_declare else []
         return [
             *(f"the source of {name}" for name in _differing(code, newer.code)),
             *(f"the value of {name}" for name in _differing(self.values, newer.values)),
             *(f"the data file {name}" for name in _differing(self.data, newer.data)),
+            *(
+                f"the file {name} is {'gone' if name in self.data else 'new'}"
+                for name in come_or_gone
+            ),
         ]
 
-    def without_scratch(self, after_solving: "Fingerprint") -> "Fingerprint":
+    def without_scratch(self, values: Collection[str], files: Collection[str]) -> "Fingerprint":
         """Leave out what solving itself changes: caches, counters and logs are not the model."""
         return replace(
             self,
-            values={k: v for k, v in self.values.items() if after_solving.values.get(k) == v},
-            data={k: v for k, v in self.data.items() if after_solving.data.get(k) == v},
+            values={k: v for k, v in self.values.items() if k not in values},
+            data={k: v for k, v in self.data.items() if self.declares_files or k not in files},
         )
 
 
@@ -122,11 +139,3 @@ def _module_change(name: str, old: dict[str, str], new: dict[str, str]) -> str:
 
 def _differing(old: dict[str, str], new: dict[str, str]) -> list[str]:
     return [name.removeprefix("__main__.") for name in old if new.get(name, old[name]) != old[name]]
-
-
-def _file_digest(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()[:16]
-    except OSError:
-        return "unreadable"

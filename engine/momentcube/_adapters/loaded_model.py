@@ -35,11 +35,13 @@ class LoadedModel:
     kinds: Mapping[str, Kind]
     takes_any_name: bool
     takes_warm_start: bool
-    takes_seed: bool
+    takes_seed: bool  # the run's, unless it is fixed or swept
     moments: Mapping[str, str] = field(default_factory=dict)
     arrays: Mapping[str, str] = field(default_factory=dict)
     precision: float | None = None
     replication: Replication | None = None
+    setup: Callable[[], object] | None = None
+    files: tuple[str, ...] | None = None  # None leaves them to be guessed
 
     @property
     def symbols(self) -> dict[str, str]:
@@ -70,21 +72,30 @@ def describe(function: Callable[..., Any], name: str, source: Source | None) -> 
     own = {key: value for key, value in arguments.items() if key not in _ENGINE_ARGUMENTS}
     inner = function.func if isinstance(function, functools.partial) else function
     declared = inner if isinstance(inner, Model) else Model(function)
+    kinds = {key: _kind(argument) for key, argument in own.items()}
     return LoadedModel(
         function=function,
         name=name,
         source=source,
         parameters=dict.fromkeys(own, Parameter()) | declared.parameters,
         defaults={key: a.default for key, a in own.items() if a.default is not a.empty},
-        kinds={key: _kind(argument) for key, argument in own.items()},
+        kinds=kinds | ({"seed": "int"} if "seed" in arguments else {}),
         takes_any_name=takes_any_name,
         takes_warm_start="warm_start" in arguments,
-        takes_seed="seed" in arguments,
+        takes_seed="seed" in arguments and not _binds_seed(function),
         moments=declared.moments,
         arrays=declared.arrays,
         precision=declared.precision,
         replication=declared.replication,
+        setup=declared.setup,
+        files=declared.files,
     )
+
+
+def _binds_seed(function: object) -> bool:
+    if isinstance(function, functools.partial):
+        return "seed" in function.keywords or _binds_seed(function.func)
+    return isinstance(function, Model) and _binds_seed(function.function)
 
 
 def _kind(argument: inspect.Parameter) -> Kind:

@@ -8,8 +8,12 @@ import time
 from collections.abc import Callable, Iterator
 from importlib.machinery import ModuleSpec
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
+
+from momentcube._adapters.object_digests import MemoryScan
+from momentcube._adapters.results_version import is_built_in
+from momentcube._adapters.source_files import is_users_file, scan_sources
 
 _SECONDS_UNTIL_UNUSED = 600  # by then, whoever wrote a data file has written its index too
 
@@ -62,12 +66,37 @@ def make_cache_safe() -> None:
     Numba writes the index first, pointing at the lowest free number. Until the data follows, or
     for good after a kill, that file may hold the kernel as it was before an edit. And processes
     that compile different signatures at once take the same number. Either way the wrong code runs.
+
+    Numba also notices edits only to a kernel's own file, though it compiles in the helpers and the
+    constants from others. So those become part of the key.
     """
-    from numba.core.caching import IndexDataCacheFile
+    from numba.core.caching import Cache, IndexDataCacheFile
+
+    numbas_key = getattr(Cache, "_index_key", None)
+    if numbas_key and numbas_key.__module__ != __name__:
+
+        def index_key(self: Any, *arguments: Any) -> Any:
+            key, kernel = numbas_key(self, *arguments), getattr(self, "_py_func", None)
+            return (key, digest) if (digest := _what_is_compiled_in(kernel)) else key
+
+        Cache._index_key = index_key  # type: ignore[method-assign, assignment]
 
     needed = ("_dump", "_data_name", "_data_path", "_open_for_write", "_load_index", "_save_index")
     if all(hasattr(IndexDataCacheFile, name) for name in needed):
         IndexDataCacheFile.save = _save  # type: ignore[method-assign]
+
+
+def _what_is_compiled_in(kernel: object) -> str:
+    """Empty for a library's kernel, whose files all change together."""
+    if not isinstance(kernel, FunctionType):
+        return ""
+    file, module = Path(kernel.__code__.co_filename), kernel.__module__ or ""
+    if not file.is_file() or not (is_users_file(file) or is_built_in(module)):
+        return ""
+    memory = MemoryScan(kernel)
+    sources = scan_sources({module: file.resolve()} | memory.modules).digests
+    found = [sorted(digests.items()) for digests in (sources, memory.code, memory.values)]
+    return hashlib.sha256(ascii(found).encode()).hexdigest()
 
 
 def _save(self: Any, key: object, data: object) -> None:

@@ -18,7 +18,7 @@ from dataclasses import is_dataclass
 from datetime import date, timedelta
 from enum import Enum
 from numbers import Number
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
@@ -53,17 +53,27 @@ def _imports(code: CodeType) -> Iterator[str]:
 
 
 class MemoryScan:
-    """Digests of all that is reachable from an object through the user's own code."""
+    """Digests of all that is reachable from an object through the user's own code.
 
-    def __init__(self, root: object) -> None:
+    Portable digests are the same on every system, whose paths and last digits differ.
+    """
+
+    def __init__(self, root: object, *, is_portable: bool = False) -> None:
+        self._is_portable = is_portable
         self.code: dict[str, str] = {}
         self.values: dict[str, str] = {}
         self.modules: dict[str, Path] = {}  # those with a file, other than __main__
         self.imports: set[str] = set()  # made inside functions, so perhaps not yet
         self.strings: set[str] = set()
         self._visited: dict[int, object] = {}
+        self._own: list[object] = []
         self._open: set[int] = set()
         self._record("model", root, ())
+
+    @property
+    def definitions(self) -> list[object]:
+        """The user's own functions and classes that were reached."""
+        return list(self._own)
 
     def _record(self, key: str, value: object, attributes: tuple[str, ...]) -> None:
         if key not in self.values or isinstance(value, ModuleType):
@@ -74,7 +84,12 @@ class MemoryScan:
         if isinstance(value, str | os.PathLike):
             self.strings.add(str(value))
             # A project that moves to another folder is the same project.
+            if self._is_portable:
+                path = PureWindowsPath(value)  # which takes either kind of slash
+                return path.name if path.root else str(value).replace("\\", "/")
             return Path(value).name if os.path.isabs(value) else str(value)  # noqa: PTH117
+        if self._is_portable:
+            value = _without_last_digits(value)
         if value is None or isinstance(value, _SHOWN_BY_REPR):
             return repr(value)
         if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
@@ -108,7 +123,8 @@ class MemoryScan:
         if isinstance(value, FunctionType):
             return self._describe_function(key, value)
         if isinstance(value, Model):
-            return each(value.function, [(n, p.bounds) for n, p in value.parameters.items()])
+            bounds = [(name, parameter.bounds) for name, parameter in value.parameters.items()]
+            return each(value.function, bounds, *filter(None, [value.setup]))
         if isinstance(value, functools.partial):
             return each(value.func, value.args, value.keywords)
         if isinstance(value, MethodType):
@@ -130,7 +146,7 @@ class MemoryScan:
             for name, attribute in _attributes(value).items():
                 self._record(self._unused(f"{key}.{name}"), attribute, attributes)
         elif type(value).__module__.partition(".")[0] in _DATA_LIBRARIES:
-            return _describe_data(value)
+            return _describe_data(value, is_portable=self._is_portable)
         elif hasattr(type(value), "__array__"):  # JAX, PyTorch and the like
             with contextlib.suppress(Exception):
                 return each(np.asarray(value))
@@ -143,6 +159,7 @@ class MemoryScan:
         if id(function) not in self._visited:
             self._visited[id(function)] = function
             if self._is_users(module, function.__globals__.get("__file__")):
+                self._own.append(function)
                 self._scan_function(key, function, module)
             elif hasattr(function, "__wrapped__"):
                 self._describe(key, function.__wrapped__, ())
@@ -193,6 +210,7 @@ class MemoryScan:
             return False
         if id(kind) not in self._visited:
             self._visited[id(kind)] = kind
+            self._own.append(kind)
             for name, member in vars(kind).items():
                 if not name.startswith("__") or name in ("__call__", "__init__", "__post_init__"):
                     self._record(f"{kind.__qualname__}.{name}", member, ())
@@ -221,9 +239,21 @@ def _attributes(value: object) -> Mapping[str, object]:
     return named | getattr(value, "__dict__", {})
 
 
-def _describe_data(value: Any) -> object:
+def _without_last_digits(value: Any) -> Any:
+    if isinstance(value, float):
+        return float(f"{value:.12g}")
+    if type(value) is np.ndarray and value.dtype == np.float64:
+        with np.errstate(all="ignore"):
+            fraction, exponent = np.frexp(value)
+            return np.asarray(np.ldexp(np.round(fraction * 2**30), exponent - 30))
+    return value
+
+
+def _describe_data(value: Any, *, is_portable: bool) -> object:
+    style = {"lineterminator": "\n", "float_format": "%.10g"} if is_portable else {}
     try:
-        content = value.to_csv().encode() if hasattr(value, "to_csv") else pickle.dumps(value)
+        is_table = hasattr(value, "to_csv")
+        content = value.to_csv(**style).encode() if is_table else pickle.dumps(value)
     except Exception:
         return type(value).__qualname__
     return hashlib.sha256(content).hexdigest()
@@ -232,3 +262,9 @@ def _describe_data(value: Any) -> object:
 def value_digest(value: object) -> str:
     """A stable stand-in for a default value that JSON cannot hold."""
     return _hash(MemoryScan(value).values)
+
+
+def whole_digest(value: object) -> str:
+    """Of a value's code as well."""
+    scan = MemoryScan(value, is_portable=True)
+    return _hash(scan.values, scan.code)

@@ -5,7 +5,6 @@ import contextlib
 import functools
 import hashlib
 import importlib.util
-import os
 import sys
 import sysconfig
 from collections.abc import Collection, Iterator, Mapping
@@ -16,7 +15,6 @@ from momentcube._adapters.results_version import BUILT_IN_MODELS
 
 _ENGINE = Path(__file__).resolve().parents[1]
 _STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib")).resolve()
-_MOST_FOLDERS_SEARCHED = 200
 
 
 @dataclass
@@ -143,22 +141,3 @@ def _folder_holding(top: str, beside: Path | None) -> Path | None:
         return None
     locations = list(spec.submodule_search_locations or []) or [spec.origin or ""]
     return Path(locations[0]).resolve().parent if locations[0] else None
-
-
-def find_data_files(folder: Path, strings: Collection[str]) -> dict[str, Path]:
-    """Files at most two folders below `folder` whose names the model's code spells out."""
-    names = {text.replace("\\", "/").rpartition("/")[2] for text in strings if "." in text}
-    found = {}
-    for count, (parent, folders, files) in enumerate(os.walk(folder)):
-        here = Path(parent)
-        if not names or count > _MOST_FOLDERS_SEARCHED:
-            break
-        if here != folder and {"zarr.json", "pyvenv.cfg"} & set(files):
-            folders.clear()
-            continue
-        deep = len(here.relative_to(folder).parts) >= 2
-        folders[:] = [] if deep else sorted(f for f in folders if not f.startswith((".", "__")))
-        for name in names.intersection(files):
-            if not name.endswith((".py", ".log")) and (here / name).is_file():
-                found[(here / name).relative_to(folder).as_posix()] = here / name
-    return found

@@ -17,6 +17,7 @@ from momentcube._cli.run import run
 from momentcube._cli.solve import solve
 from momentcube._cli.status import status
 from momentcube._core.errors import InputError
+from momentcube._core.wording import ON_COMMAND_LINE
 from momentcube.contract import MomentcubeError
 
 app = typer.Typer(
@@ -51,6 +52,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # Greek letters must not crash a legacy console
             stream.reconfigure(errors="backslashreplace")
+    ON_COMMAND_LINE.set(True)
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"  # type: ignore[assignment]
     try:
         app(prog_name="momentcube")

@@ -29,6 +29,8 @@ class Block:
     positions: np.ndarray | None  # (points, dimensions), for finding neighbours; None solves cold
     arrays: tuple[str, ...] = ()
     budget: float = float("inf")  # seconds, after which the host hands back what is left
+    keeps_own_states: bool = False  # its points warm-start one another, and nothing else
+    scratch_files: frozenset[str] | None = None  # to keep private; None shares the working folder
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
@@ -36,6 +38,14 @@ class Block:
     def cold_point(self, row: int) -> "Block":
         columns = {name: column[row : row + 1] for name, column in self.columns.items()}
         return replace(self, columns=columns, positions=None)
+
+
+@dataclass(frozen=True)
+class FileWrite:
+    """A file that a block wrote afresh, or that changed while it ran."""
+
+    can_be_private: bool = True
+    changed_at: int | None = None  # if another process may have done it
 
 
 @dataclass(frozen=True)
@@ -66,6 +76,7 @@ class BlockResult:
     arrays_offered: tuple[str, ...] = ()
     first_error: str = ""  # a traceback, or the model's own complaint about its input
     first_error_is_input: bool = False
+    files_written: dict[str, FileWrite] = field(default_factory=dict)
 
     def select(self, keep: np.ndarray) -> "BlockResult":
         """The part of this result where the mask `keep` is true."""

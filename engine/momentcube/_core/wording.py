@@ -1,5 +1,7 @@
 """Counts and times in words."""
 
+from contextvars import ContextVar
+
 
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
@@ -9,3 +11,19 @@ def duration(seconds: float) -> str:
     if seconds < 100:
         return f"{seconds:.{1 if seconds < 10 else 0}f} s"
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+# Advice is given as the caller would type it.
+ON_COMMAND_LINE = ContextVar("on_command_line", default=False)
+
+
+def run_option(name: str, value: object = True) -> str:
+    """`overwrite=True` for a Python caller, and `--overwrite` on the command line."""
+    if not ON_COMMAND_LINE.get():
+        return f"{name}={value!r}"
+    flag = name.replace("_", "-")
+    if name == "audit" and value is False:
+        return "--audit 0"
+    return (
+        f"--{flag}" if value is True else f"--no-{flag}" if value is False else f"--{flag} {value}"
+    )

@@ -6,6 +6,7 @@ from typing import Any
 from momentcube._adapters.loaded_model import LoadedModel
 from momentcube._adapters.numba_cache import make_cache_safe, once_numba_is_imported
 from momentcube._core.errors import Origin
+from momentcube._runtime.host.model_setup import set_up
 from momentcube._runtime.host.outputs import as_number, as_solution, build_array
 from momentcube._study.parameters import fixed_values
 from momentcube.contract import Solution
@@ -41,10 +42,11 @@ def solve_point(model: LoadedModel, params: Any, seed: int = 0) -> Solution:
     """Solve cold, in this process. Whatever the model raises reaches the caller."""
     arguments = fixed_values(model, params, (), Origin(), group="params")
     if model.takes_seed:
-        arguments["seed"] = seed
+        arguments.setdefault("seed", seed)
     if model.takes_warm_start:
         arguments["warm_start"] = None
     with once_numba_is_imported(make_cache_safe):
+        set_up(model)
         solution = as_solution(model.function(**arguments))
     moments = {name: as_number(name, value) for name, value in solution.moments.items()}
     arrays = _LabelledArrays(solution.arrays or {})

@@ -9,7 +9,7 @@ import threading
 from collections.abc import Iterator
 from types import FrameType
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 GRACE_SECONDS = 5
 
 # Python runs no handler while compiled code runs, but it does write the signal's number to a
@@ -44,17 +44,17 @@ class StopSignal:
         self.requested = False
         self.signal_number = int(signal.SIGINT)
         self._interruptible = False
-        self._process = os.getpid()
         self._backstop: int | None = None  # the pipe to it
 
     @contextlib.contextmanager
     def listening(self) -> Iterator[None]:
         with contextlib.ExitStack() as restore:
             if threading.current_thread() is threading.main_thread():
-                for number in _SIGNALS:
+                for number in STOP_SIGNALS:
                     if (previous := signal.getsignal(number)) is not None:
                         signal.signal(number, self._handle)
                         restore.callback(signal.signal, number, previous)
+                        restore.enter_context(unhandled_in_children(number))
             yield
 
     @contextlib.contextmanager
@@ -96,21 +96,47 @@ class StopSignal:
                     os.write(pipe, b"\0")
 
     def _handle(self, number: int, _: FrameType | None) -> None:
-        if os.getpid() != self._process:  # a child that the model forked, and now ends
-            signal.signal(number, signal.SIG_DFL)
-            signal.raise_signal(number)
         self.requested, self.signal_number = True, number
         if self._interruptible:
             raise KeyboardInterrupt
 
 
-def _leave_backstops() -> None:
-    """A forked child's signals are not the driver's, and it must not keep the pipe open."""
-    for pipe in _backstops:
+@contextlib.contextmanager
+def unhandled_in_children(number: signal.Signals) -> Iterator[None]:
+    """A child that the model forks gets Python's own handling of this signal, and not ours."""
+    _handled.append(number)
+    try:
+        yield
+    finally:
+        _handled.remove(number)
+
+
+def _before_fork() -> None:
+    # Python drops a signal that reaches a child before it has started, and a pool that ends its
+    # children just then would wait for ever. A blocked signal is kept.
+    _forking.mask = signal.pthread_sigmask(signal.SIG_BLOCK, _handled)
+
+
+def _after_fork() -> None:
+    signal.pthread_sigmask(signal.SIG_SETMASK, _forking.mask)
+
+
+def _in_forked_child() -> None:
+    if _handled:
+        signal.set_wakeup_fd(-1)
+    for number in _handled:
+        is_interrupt = number == signal.SIGINT
+        signal.signal(number, signal.default_int_handler if is_interrupt else signal.SIG_DFL)
+    for pipe in _backstops:  # which must close when the driver ends
         with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
             os.dup2(nowhere.fileno(), pipe, inheritable=False)
+    signal.pthread_sigmask(signal.SIG_SETMASK, _forking.mask - set(_handled))
 
 
 _backstops: set[int] = set()
+_handled: list[signal.Signals] = []
+_forking = threading.local()
 if os.name == "posix":
-    os.register_at_fork(after_in_child=_leave_backstops)
+    os.register_at_fork(
+        before=_before_fork, after_in_parent=_after_fork, after_in_child=_in_forked_child
+    )

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from momentcube._core.status import Status
+from momentcube._core.wording import run_option
 from momentcube._store.atomic_writes import writing
 from momentcube._store.folder import Folder
 from momentcube._store.stamps import MARK
@@ -57,7 +58,7 @@ def _check_labels(folder: Folder, per_cell: Iterable[Variable]) -> None:
             try:
                 folder.read(variable.name)
             except DamagedChunk as error:
-                remedy = "start afresh with --overwrite"
+                remedy = f"start afresh with {run_option('overwrite')}"
                 raise DamagedChunk(error.path, error.problem, remedy) from None
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from momentcube._core.status import Status
-from momentcube._core.wording import duration, plural
+from momentcube._core.wording import duration, plural, run_option
 from momentcube._store.folder import Folder
 from momentcube._store.status_counts import StatusTally, tally_statuses
 
@@ -45,7 +45,7 @@ def audit_warnings(folder: Folder) -> list[str]:
         f"to differ when solved cold. The worst is {audit['moment']} at {audit['cell']}: {warm} "
         f"stored, {cold} cold ({100 * audit['disagreement']:.3g}% apart). With several equilibria "
         "or a loose tolerance, the path chooses the answer. To solve every cell cold, run with "
-        "--no-warm-start --overwrite (in Python, warm_start=False, overwrite=True)."
+        f"{run_option('warm_start', False)} and {run_option('overwrite')}."
     ]
 
 
@@ -72,7 +72,8 @@ def describe_run(folder: Folder, solves: int, seconds: float, shown_path: Path |
     lines = [work if solves else "Solved 0 cells: the store already has them all."]
     lines += describe_cells(tally)
     if any(tally.counts[status] for status in Status if status > Status.NO_EQUILIBRIUM):
-        lines += ["To solve failed cells again, add --retry-failed."] if shown_path else []
+        retry = f"To solve failed cells again, add {run_option('retry_failed')}."
+        lines += [retry] if shown_path else []
     lines += describe_audit(folder)
     if shown_path:
         lines.append(f"Store: {shown_path}")

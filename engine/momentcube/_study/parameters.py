@@ -2,7 +2,10 @@
 
 import math
 from collections.abc import Collection, Iterable, Mapping
+from dataclasses import is_dataclass
+from enum import Enum
 from numbers import Integral, Real
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -41,7 +44,11 @@ def by_parameter(model: LoadedModel, given: Any, origin: Origin, group: str) -> 
 def parameter_name(model: LoadedModel, typed: object) -> str:
     if not isinstance(typed, str):
         raise BadValue("a parameter's name must be text.")
-    if typed in ("seed", "warm_start"):
+    if typed == "seed" and ("seed" in model.kinds or model.takes_any_name):
+        return typed
+    if typed == "seed":
+        raise BadValue(f"'seed' is a run option here, since '{model.name}' takes no seed.")
+    if typed == "warm_start":
         raise BadValue(f"'{typed}' is a run option, the same at every point, not a parameter.")
     name = match_name(typed, model.symbols)
     if name is None and not model.takes_any_name:
@@ -104,7 +111,7 @@ def fixed_values(
             fixed[name] = _fixed_value(model, name, value)
         except BadValue as problem:
             raise origin.error(group, name, str(problem)) from None
-    for name in model.kinds:
+    for name in (name for name in model.kinds if name != "seed"):
         if name not in model.defaults and name not in fixed and name not in varied:
             raise origin.error(group, name, f"'{model.name}' has no default for it. Give a value.")
     return fixed
@@ -114,12 +121,19 @@ def _fixed_value(model: LoadedModel, name: str, value: Any) -> Any:
     kind = model.kinds.get(name, "any")
     if value is None and (kind == "any" or model.defaults.get(name, 0) is None):
         return None
+    default = model.defaults.get(name)
+    if kind == "any" and _is_object(value, default):
+        return value
+    if isinstance(default, PurePath) and isinstance(value, str):
+        return type(default)(value)
     if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
         return scalar_value(model, name, value)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         return scalar_value(model, name, value)
     if kind != "any":
         raise BadValue("it takes one value, not a list. To try several, sweep it.")
+    if isinstance(default, tuple | list):
+        return _like(default, value)
     try:
         array = np.array(value)
     except ValueError:
@@ -128,6 +142,26 @@ def _fixed_value(model: LoadedModel, name: str, value: Any) -> Any:
     if array.dtype.kind not in "biuf" and not all_text:
         raise BadValue("an array must hold only numbers, or only text.")
     return array
+
+
+def _is_object(value: Any, default: Any) -> bool:
+    """Whether the value is to reach the model as it is."""
+    if isinstance(value, Mapping | PurePath | Enum) or is_dataclass(value) or callable(value):
+        return True
+    is_plain = isinstance(value, str | float | int | np.generic | np.ndarray)
+    return not is_plain and default is not None and isinstance(value, type(default))
+
+
+def _like(default: Any, value: Any) -> Any:
+    """A list of values as the kind of sequence that the default is, at every depth."""
+    items = value.tolist() if hasattr(value, "tolist") else list(value)
+    if default and isinstance(default[0], tuple | list):
+        items = [_like(default[0], row) if isinstance(row, tuple | list) else row for row in items]
+    if not hasattr(default, "_fields"):
+        return type(default)(items)
+    if len(items) != len(default):
+        raise BadValue(f"it takes {len(default)} values: {', '.join(default._fields)}.")
+    return type(default)(*items)
 
 
 def check_output_names(

@@ -2,7 +2,8 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any, overload
 
@@ -23,6 +24,8 @@ class Model:
         arrays: Mapping[str, str] | None = None,
         precision: float | None = None,
         replication: Replication | None = None,
+        setup: Callable[[], object] | None = None,
+        files: Sequence[str | os.PathLike[str]] | None = None,
     ) -> None:
         functools.update_wrapper(self, function, updated=())
         self.function = function
@@ -31,6 +34,10 @@ class Model:
         self.arrays = dict(arrays or {})
         self.precision = precision
         self.replication = replication
+        if setup is not None and not callable(setup):
+            raise MomentcubeError(f"setup: give a function of no arguments, not {setup!r}.")
+        self.setup = setup
+        self.files = None if files is None else _patterns(files)
         arguments = inspect.signature(function).parameters
         self._order = tuple(arguments)
         takes_any = any(argument.kind is argument.VAR_KEYWORD for argument in arguments.values())
@@ -53,6 +60,14 @@ class Model:
         return self.function(*args, **kwargs)
 
 
+def _patterns(files: object) -> tuple[str, ...]:
+    is_one = isinstance(files, str | os.PathLike) or not isinstance(files, Iterable)
+    given: list[Any] = [files] if is_one else list(files)  # type: ignore[call-overload]
+    if not all(isinstance(pattern, str | os.PathLike) and str(pattern) for pattern in given):
+        raise MomentcubeError(f'files: list patterns such as "data/*", not {files!r}.')
+    return tuple(map(str, given))
+
+
 @overload
 def model(function: Callable[..., Any], /, **description: Any) -> Model: ...
 @overload
@@ -65,6 +80,8 @@ def model(function: Callable[..., Any] | None = None, /, **description: Any) -> 
     precision: the relative noise that the solver's stopping rule leaves in the moments.
         Finite-difference steps are sized from it.
     replication: the published numbers that `momentcube replicate` checks.
+    setup: a function of no arguments, run once in each solving process, outside `timeout`.
+    files: patterns, relative to the model's file, of all that it needs besides its code.
     """
     known = [name for name in inspect.signature(Model).parameters if name != "function"]
     for keyword in description:

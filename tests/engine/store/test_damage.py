@@ -178,7 +178,7 @@ def test_bad_labels_stop_reading_and_resuming(run, store, damage, chunk):
     for read in (mc.open, mc.query):
         with pytest.raises(mc.MomentcubeError, match=chunk):
             read(store)
-    with pytest.raises(mc.MomentcubeError, match=f"{chunk}.*--overwrite"):
+    with pytest.raises(mc.MomentcubeError, match=f"{chunk}.*overwrite=True"):
         run()
     assert_same_cube(run(overwrite=True), whole)
 
@@ -189,7 +189,7 @@ def test_the_columns_of_a_table_of_points_are_labels_too(run, store):
     (store / "a/c.0").unlink()
     with pytest.raises(mc.MomentcubeError, match=r"a/c\.0 is missing"):
         mc.open(store).load()
-    with pytest.raises(mc.MomentcubeError, match=r"a/c\.0 is missing.*--overwrite"):
+    with pytest.raises(mc.MomentcubeError, match=r"a/c\.0 is missing.*overwrite=True"):
         run(points)
 
 

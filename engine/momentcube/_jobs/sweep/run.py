@@ -14,7 +14,7 @@ from momentcube._core.status import Status, statuses_to_redo
 from momentcube._jobs.sweep.job import SweepJob
 from momentcube._jobs.sweep.pending_cells import PendingCells
 from momentcube._runtime.audit.warm_starts import Audit
-from momentcube._runtime.orchestrator.provenance import provenance, store_to_resume
+from momentcube._runtime.orchestrator.provenance import provenance, start_afresh, store_to_resume
 from momentcube._runtime.orchestrator.session import open_session
 from momentcube._store.folder import Folder
 from momentcube._store.grid_extension import extend, locate, merge_axes
@@ -130,8 +130,7 @@ def _prepare(
     if _form(stored) != _form(study.grid):
         raise InputError(
             f"{store.path} has the same parameters in another form (a table of points against a "
-            "grid, or text against numbers). Choose another place for the results, or replace "
-            "them with --overwrite."
+            f"grid, or text against numbers). To keep results from mixing, {start_afresh()}."
         )
     wanted = {axis.name: axis for axis in study.grid.axes}
     merged = Grid(tuple(merge_axes(axis, wanted[axis.name]) for axis in stored.axes))

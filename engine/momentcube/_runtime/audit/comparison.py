@@ -21,19 +21,22 @@ class Finding:
     cold: str = ""
 
 
+def relative_gap(one: float, other: float, floor: float) -> float:
+    """|one − other| / max(|one|, |other|, floor). NaN against a number counts as 1."""
+    if one == other or (math.isnan(one) and math.isnan(other)):
+        return 0.0
+    if math.isfinite(one - other):
+        return abs(one - other) / max(abs(one), abs(other), floor)
+    return 1.0
+
+
 def compare(
     warm: Mapping[str, float], cold: Mapping[str, float], floors: Mapping[str, float]
 ) -> Finding:
-    """The largest |warm − cold| / max(|warm|, |cold|, floor). NaN against a number counts as 1."""
     worst = Finding(Status.OK.label)
     for name in {**warm, **cold}:
         stored, fresh = warm.get(name, math.nan), cold.get(name, math.nan)
-        if stored == fresh or (math.isnan(stored) and math.isnan(fresh)):
-            gap = 0.0
-        elif math.isfinite(stored - fresh):
-            gap = abs(stored - fresh) / max(abs(stored), abs(fresh), floors.get(name, 0.0))
-        else:
-            gap = 1.0
+        gap = relative_gap(stored, fresh, floors.get(name, 0.0))
         if gap > worst.disagreement or not worst.moment:
             worst = Finding(worst.status, "", gap, name, repr(stored), repr(fresh))
     return worst

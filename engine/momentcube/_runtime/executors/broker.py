@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib
+import io
 import os
 import pickle
 import queue
@@ -16,6 +17,7 @@ import psutil
 
 from momentcube._runtime.executors.protocol import Broken, Event, Inbox
 from momentcube._runtime.executors.ray_launch import LEAVING_SECONDS, PoolRequest, connect, knock
+from momentcube._runtime.host.descendants import end_all, marked
 
 JOIN_SECONDS = 30
 START_SECONDS = 300
@@ -82,13 +84,24 @@ def _connect(request: PoolRequest, scratch: Path, emit: Callable[[Event], None])
     return True
 
 
+class _WithoutObituaries(io.TextIOWrapper):
+    """Ray guesses at memory whenever a worker ends. The cell's message has the real cause."""
+
+    _is_dropping = False
+
+    def write(self, text: str) -> int:
+        was_dropping, self._is_dropping = self._is_dropping, "A worker died or was killed" in text
+        is_dropped = self._is_dropping or (was_dropping and text == "\n")
+        return len(text) if is_dropped else super().write(text)
+
+
 def _take_pipes(log: Path) -> tuple[BinaryIO, BinaryIO]:
     """Keep the pipes from Ray's processes. What models print goes to the driver's stderr."""
     commands, events = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     os.dup2(os.open(log, os.O_WRONLY | os.O_CREAT | os.O_APPEND), 2)
-    sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
+    sys.stdout = _WithoutObituaries(sys.stdout.detach(), line_buffering=True, errors="replace")  # type: ignore[union-attr]
     return commands, events
 
 
@@ -117,15 +130,8 @@ def _cannot_connect(request: PoolRequest, error: Exception) -> str:
 
 def _end(scratch: Path) -> NoReturn:
     """Kill the processes that we started. They hold nothing worth a slow shutdown."""
-    frozen: set[psutil.Process] = set()
-    while started := set(psutil.Process().children(recursive=True)) - frozen:
-        for process in started:
-            with contextlib.suppress(psutil.Error):
-                process.suspend()  # so that it starts no more
-        frozen |= started
-    for process in frozen:
-        with contextlib.suppress(psutil.Error):
-            process.kill()
+    end_all(lambda: set(psutil.Process().children(recursive=True)))
+    end_all(lambda: marked(str(scratch)))  # what workers started, and then let go of
     with contextlib.suppress(psutil.Error):
         psutil.wait_procs(psutil.Process().children(), timeout=2)
     shutil.rmtree(scratch, ignore_errors=True)

@@ -15,6 +15,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from momentcube._adapters.loaded_model import LoadedModel
@@ -54,8 +55,8 @@ class RayExecutor:
         is_local = address is None and not is_users
         if is_local and workers is None:
             workers = max(usable_cpus() // settings.cpus, 1)
-        packed = pack(model, module_digests, same_machine=is_local)
-        request = PoolRequest(packed, settings, workers, address, is_local)
+        packed = pack(model, settings.fixed, module_digests, same_machine=is_local)
+        request = PoolRequest(packed, replace(settings, fixed={}), workers, address, is_local)
         self._stop = stop
         self._events: queue.SimpleQueue[Event] = queue.SimpleQueue()
         self._link = (_ThreadLink if is_users else _BrokerLink)(request, self._events.put)

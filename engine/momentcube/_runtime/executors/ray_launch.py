@@ -29,7 +29,7 @@ _QUIET = {
 @dataclass(frozen=True)
 class PoolRequest:
     packed: PackedModel
-    settings: HostSettings
+    settings: HostSettings  # without the fixed values, which are packed with the model
     workers: int | None
     address: str | None
     is_local: bool  # whether we start the Ray ourselves

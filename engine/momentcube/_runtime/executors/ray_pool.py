@@ -86,9 +86,12 @@ class ActorPool:
                 self._end_actors()
 
     def _end_actors(self) -> None:
-        """End every actor, and take away the notes of those that were solving."""
+        """End every actor, with what it started, and take away its files."""
         members = [self._retire(host) for host in list(self._members)]
-        notes = [self._fetch_note(member) for member in members if member.unanswered]
+        started = [member for member in members if member.node]
+        if self._request.is_local:
+            return  # the broker ends them all
+        notes = [self._fetch_note(member) for member in started]
         ray.wait(notes, num_returns=len(notes), timeout=LEAVING_SECONDS - 1)
 
     def _fetch_note(self, member: _Actor) -> Any:
@@ -133,7 +136,8 @@ class ActorPool:
         for host, member in reversed(list(self._members.items())):
             is_spare = not member.unanswered and now - member.idle_since > _IDLE_SECONDS
             if len(self._members) > max(wanted, 1) and is_spare and not self._request.is_local:
-                self._retire(host)
+                if self._retire(host).node:
+                    self._fetch_note(member)
                 self._emit(HostGone(host))
         for host, deadline in list(self._notes_awaited.items()):
             if now > deadline:

@@ -2,20 +2,22 @@
 
 import contextlib
 import warnings
+from numbers import Number
 from time import perf_counter
 from typing import Any
-
-import numpy as np
 
 from momentcube._adapters.loaded_model import LoadedModel
 from momentcube._adapters.numba_cache import make_cache_safe, once_numba_is_imported
 from momentcube._core.blocks import Block, BlockResult, HostSettings
+from momentcube._runtime.host.child_errors import forget_children, overhearing_children
 from momentcube._runtime.host.compile_clock import CompileClock
 from momentcube._runtime.host.failures import clip
+from momentcube._runtime.host.file_watch import FileWatch
+from momentcube._runtime.host.model_setup import set_up
 from momentcube._runtime.host.outputs import as_solution, build_array
 from momentcube._runtime.host.recorder import Recorder
-from momentcube._runtime.host.state_cache import StateCache
-from momentcube._runtime.host.thread_limits import limited_threads
+from momentcube._runtime.host.state_cache import StateCache, copy_state
+from momentcube._runtime.host.thread_limits import limited_programs, limited_threads
 from momentcube._runtime.host.watchdog import Watchdog
 from momentcube._runtime.interrupts import StopSignal
 
@@ -36,17 +38,19 @@ class SolverHost:
         settings: HostSettings,
         stop: StopSignal | None = None,
         watchdog: Watchdog | None = None,
+        files: FileWatch | None = None,
     ) -> None:
         self._model = model
         self._settings = settings
         self._stop = stop or StopSignal()
         self._watchdog = watchdog
+        self._files = files
         self._constants = dict(settings.fixed)
         if model.takes_seed:
-            self._constants["seed"] = settings.seed
+            self._constants.setdefault("seed", settings.seed)
         if model.takes_warm_start:
             self._constants["warm_start"] = None
-        self._fixed_arrays = {k: v for k, v in settings.fixed.items() if isinstance(v, np.ndarray)}
+        self._changeable = {k: v for k, v in settings.fixed.items() if _can_change(v)}
         self._states = StateCache()
         self._clock = CompileClock(
             watchdog.pause if watchdog else lambda: None,
@@ -55,18 +59,37 @@ class SolverHost:
         self._cleanup = contextlib.ExitStack()
         self._cleanup.callback(self._clock.detach)
         self._blocks_run = 0
+        self._is_prepared = False
 
     def close(self) -> None:
         self._cleanup.close()
 
     def run(self, block: Block) -> BlockResult:
         """Solve the block's points in order, until its budget is spent or a stop is asked for."""
-        if self._blocks_run < 2:  # the first solve may load more libraries
+        self.prepare()
+        if self._blocks_run == 1:  # the first solve may have loaded more libraries
             self._cleanup.enter_context(limited_threads(self._settings.cpus))
-        if not self._blocks_run:
-            for action in (make_cache_safe, self._clock.attach):
-                self._cleanup.enter_context(once_numba_is_imported(action))
         self._blocks_run += 1
+        if self._files is None:
+            return self._run(block)
+        with self._files.watching(block.scratch_files) as written:
+            result = self._run(block)
+        result.files_written = written
+        return result
+
+    def prepare(self) -> None:
+        """All that comes once, before the first solve."""
+        if self._is_prepared:
+            return
+        self._is_prepared = True
+        self._cleanup.enter_context(limited_programs(self._settings.cpus))
+        for action in (make_cache_safe, self._clock.attach):
+            self._cleanup.enter_context(once_numba_is_imported(action))
+        with contextlib.suppress(KeyboardInterrupt), self._stop.interruptible():
+            set_up(self._model)
+        self._cleanup.enter_context(limited_threads(self._settings.cpus))
+
+    def _run(self, block: Block) -> BlockResult:
         recorder = Recorder(len(block))
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
@@ -74,7 +97,7 @@ class SolverHost:
                 warnings.simplefilter("ignore", category)
             watching = self._watchdog.watching() if self._watchdog else contextlib.nullcontext()
             try:
-                with watching, self._stop.interruptible():
+                with watching, overhearing_children(), self._stop.interruptible():
                     self._solve_points(block, recorder, caught)
             except KeyboardInterrupt:
                 if self._watchdog:  # in a worker nobody would hear of it, and the run would hang
@@ -91,11 +114,12 @@ class SolverHost:
         positions = block.positions if is_warm else None
         arguments = dict(self._constants)
         clock, stop = self._clock, self._stop
+        states = StateCache() if block.keeps_own_states else self._states
         started = perf_counter() - clock.seconds
         deadline = started + block.budget
         for row, point in enumerate(points):
             arguments.update(zip(names, point))  # noqa: B905 (strict costs a tenth of a cell)
-            start = None if positions is None else self._states.nearest(positions[row])
+            start = None if positions is None else states.nearest(positions[row])
             try:
                 try:
                     state = self._attempt(block, row, arguments, start, recorder)
@@ -113,7 +137,7 @@ class SolverHost:
                 if start is not None:
                     recorder.warm_started[row] = True
                 if positions is not None and state is not None:
-                    self._states.add(positions[row], state)
+                    states.add(positions[row], state)
                 if caught:
                     texts = dict.fromkeys(str(warning.message) for warning in caught)
                     recorder.messages[row] = clip("; ".join(texts))
@@ -133,8 +157,11 @@ class SolverHost:
         """Call the model once and record its outputs. Returns its state."""
         if self._watchdog:
             self._watchdog.begin(block.number, row, start is not None)
-        if self._fixed_arrays:  # the model may change its copy
-            arguments = arguments | {k: v.copy() for k, v in self._fixed_arrays.items()}
+        if self._files:
+            self._files.next_solve()
+        forget_children()
+        if self._changeable:  # the model may change its copy
+            arguments = arguments | {k: copy_state(v) for k, v in self._changeable.items()}
         if start is not None:
             arguments = arguments | {"warm_start": start}
         returned = self._model.function(**arguments)
@@ -156,6 +183,12 @@ class SolverHost:
                 layout = entries[-1][1]  # one object, so that it is sent once
             entries.append((row, layout, values))
         return solution.state
+
+
+def _can_change(value: object) -> bool:
+    if isinstance(value, tuple):
+        return any(map(_can_change, value))
+    return not (value is None or callable(value) or isinstance(value, str | Number))
 
 
 _RETRY = object()

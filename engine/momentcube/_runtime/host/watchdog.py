@@ -7,15 +7,21 @@ needs no interpreter lock. The note is a small file on the worker's own machine.
 import contextlib
 import faulthandler
 import mmap
+import os
+import shutil
 import struct
+import threading
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from momentcube._runtime.host.descendants import MARK, end_descendants, record_descendants
+
 _HEADER = struct.Struct("<qq?")  # block number, row, whether the solve was warm
 _IDLE = -1
 _LONGEST_TIMER = 1e9  # seconds; more would overflow
+_LOOK_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,15 @@ class Watchdog:
         self._path = path
         self._timeout = timeout and min(timeout, _LONGEST_TIMER)
         self._deadline: float | None = None
+        os.environ[MARK] = str(path)
+        if timeout:
+            threading.Thread(target=self._note_descendants_in_time, daemon=True).start()
+
+    def _note_descendants_in_time(self) -> None:
+        while True:
+            time.sleep(_LOOK_SECONDS)
+            if (end := self._deadline) and abs(end - time.perf_counter()) < 4 * _LOOK_SECONDS:
+                record_descendants(self._path.with_suffix(".children"))
 
     @contextlib.contextmanager
     def watching(self) -> Iterator[None]:
@@ -66,8 +81,16 @@ class Watchdog:
             faulthandler.dump_traceback_later(left, file=self._file, exit=True)
 
 
+def private_root(note: Path) -> Path:
+    """Where the worker with this note keeps its private folder."""
+    return note.with_suffix(".files")
+
+
 def collect_note(path: str) -> LastSolve | None:
-    """Read and remove a dead worker's note. None means that it was not solving."""
+    """Clear up after a dead worker, and read its note. None means that it was not solving."""
+    end_descendants(path, Path(path).with_suffix(".children"))
+    shutil.rmtree(private_root(Path(path)), ignore_errors=True)
+    Path(path).with_suffix(".definitions").unlink(missing_ok=True)
     try:
         content = Path(path).read_bytes()
         Path(path).unlink()

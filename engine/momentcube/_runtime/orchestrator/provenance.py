@@ -4,7 +4,6 @@ import json
 import platform
 import sys
 from collections.abc import Collection, Mapping
-from dataclasses import replace
 from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
@@ -13,10 +12,10 @@ import numpy as np
 
 from momentcube._adapters.fingerprint import Fingerprint
 from momentcube._adapters.loaded_model import LoadedModel
-from momentcube._adapters.object_digests import value_digest
+from momentcube._adapters.object_digests import value_digest, whole_digest
 from momentcube._core.errors import InputError
 from momentcube._core.status import Status
-from momentcube._core.wording import plural
+from momentcube._core.wording import plural, run_option
 from momentcube._runtime.orchestrator.journal import mend_journal
 from momentcube._store.folder import Folder
 from momentcube._store.lock import LockedStore
@@ -25,7 +24,10 @@ from momentcube._store.status_counts import count_statuses
 from momentcube._study.options import RunOptions
 
 _PACKAGES = ("momentcube", "numpy", "scipy", "numba", "optuna", "ray", "xarray", "zarr")
-_START_AFRESH = "choose another place for the results, or replace them with --overwrite"
+
+
+def start_afresh() -> str:
+    return f"choose another place for the results, or replace them with {run_option('overwrite')}"
 
 
 def to_json(content: Any) -> str:
@@ -37,6 +39,17 @@ def to_json(content: Any) -> str:
     return json.dumps(content, default=plain, skipkeys=True)
 
 
+def _recordable(value: Any) -> Any:
+    """A fixed value with a digest in place of each part that JSON would not hold in full."""
+    if isinstance(value, list | tuple):
+        return [_recordable(item) for item in value]
+    if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
+        return {key: _recordable(item) for key, item in value.items()}
+    if value is None or isinstance(value, str | int | float | np.ndarray | np.generic):
+        return value
+    return f"<{type(value).__name__} {whole_digest(value)}>"
+
+
 def provenance(
     kind: str,
     model: LoadedModel,
@@ -46,6 +59,7 @@ def provenance(
     study: Mapping[str, Any],
 ) -> dict[str, Any]:
     """The attributes of a store that this request would make."""
+    fixed = {name: _recordable(value) for name, value in fixed.items()}
     every_fixed = {k: v for k, v in {**model.defaults, **fixed}.items() if k not in varied}
     run = options.model_dump(include={"seed", "warm_start", "timeout"})
     versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
@@ -58,7 +72,7 @@ def provenance(
         "seed": options.seed,
         "fingerprint": Fingerprint.of(model).to_json(),
         "versions": to_json(versions),
-        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "created": _now(),
     }
 
 
@@ -73,8 +87,9 @@ def store_to_resume(
     folder = store.existing()
     if folder is None or options.overwrite:
         return None
-    study_changes = study_differences(folder, attrs, varied, model.takes_seed)
-    model_changes = model_differences(folder, attrs)
+    gets_seed = model.takes_seed and "seed" not in (*varied, *json.loads(attrs["fixed"]))
+    study_changes = study_differences(folder, attrs, varied, gets_seed)
+    model_changes = model_differences(folder, attrs, model)
     if not study_changes and (not model_changes or options.allow_model_change):
         _repair(folder)
     if not study_changes and not model_changes:
@@ -85,18 +100,26 @@ def store_to_resume(
     if study_changes:
         raise InputError(
             f"{store.path} holds results of a different study: {'; '.join(study_changes)}. "
-            f"To keep results from mixing, {_START_AFRESH}."
+            f"To keep results from mixing, {start_afresh()}."
         )
     if not options.allow_model_change:
         raise InputError(
             f"The model has changed since {store.path} was filled: {'; '.join(model_changes[:5])}."
-            f" To keep results from mixing, {_START_AFRESH}. If the change cannot affect the "
-            "stored results, keep them with --allow-model-change."
+            f" To keep results from mixing, {start_afresh()}. If the change cannot affect the "
+            f"stored results, keep them with {run_option('allow_model_change')}."
         )
-    change = {"at": attrs["created"], "changes": model_changes, "solved_before": counts[Status.OK]}
-    folder.attrs["model_changes"] = to_json([*folder.listed("model_changes"), change])
+    record_model_change(folder, model_changes)
     folder.attrs["fingerprint"] = attrs["fingerprint"]
     return folder
+
+
+def record_model_change(folder: Folder, changes: list[str]) -> None:
+    change = {"at": _now(), "changes": changes, "solved_before": count_statuses(folder)[Status.OK]}
+    folder.attrs["model_changes"] = to_json([*folder.listed("model_changes"), change])
+
+
+def _now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
 
 
 def _repair(folder: Folder) -> None:
@@ -107,8 +130,10 @@ def _repair(folder: Folder) -> None:
     mend_journal(folder.path)
 
 
-def model_differences(folder: Folder, attrs: Mapping[str, Any]) -> list[str]:
+def model_differences(folder: Folder, attrs: Mapping[str, Any], model: LoadedModel) -> list[str]:
     stored = Fingerprint.from_json(folder.attrs["fingerprint"])
+    if not stored.is_portable:
+        return stored.changes_in(Fingerprint.of(model, is_portable=False))
     return stored.changes_in(Fingerprint.from_json(attrs["fingerprint"]))
 
 
@@ -138,29 +163,3 @@ def _differs(old: Any, new: Any) -> bool:
 def _shown(values: Mapping[str, Any], name: str) -> str:
     text = repr(values[name]) if name in values else "not set"
     return text if len(text) <= 60 else text[:57] + "..."
-
-
-class ScratchWatch:
-    """Takes out of the stored fingerprint whatever the model changes in itself as it solves."""
-
-    def __init__(self, model: LoadedModel, folder: Folder) -> None:
-        self._model = model
-        self._folder = folder
-        self._is_first = True
-
-    def after_first_solves(self) -> None:
-        if self._is_first:  # early, so that a killed run can resume too
-            self.review()
-
-    def review(self) -> None:
-        stored = Fingerprint.from_json(self._folder.attrs["fingerprint"])
-        try:
-            now = Fingerprint.of(self._model)
-        except OSError:  # the model's files were moved while it ran
-            return
-        # A data file that changes later in the run was more likely edited by the user.
-        kept = stored.without_scratch(now if self._is_first else replace(now, data=stored.data))
-        self._is_first = False
-        if kept != stored:
-            self._folder.attrs["fingerprint"] = kept.to_json()
-            self._folder.commit()

@@ -26,7 +26,7 @@ from momentcube._runtime.orchestrator.dispatch import Dispatcher
 from momentcube._runtime.orchestrator.job_protocol import Job
 from momentcube._runtime.orchestrator.journal import JOURNAL_FILE, RUNNING_FILE, Journal
 from momentcube._runtime.orchestrator.progress import ProgressDisplay
-from momentcube._runtime.orchestrator.provenance import ScratchWatch
+from momentcube._runtime.orchestrator.scratch_watch import ScratchWatch
 from momentcube._store.atomic_writes import replace_file
 from momentcube._store.folder import Folder
 from momentcube._store.lock import LockedStore
@@ -41,13 +41,14 @@ class Session:
     def __init__(
         self,
         store: LockedStore,
+        folder: Folder,
         executor: Executor,
         journal: Journal,
         stop: StopSignal,
         options: RunOptions,
         scratch: ScratchWatch,
     ) -> None:
-        self._store = store
+        self._store, self._folder = store, folder
         self._executor = executor
         self._journal = journal
         self._stop = stop
@@ -99,7 +100,7 @@ class Session:
         job.save()
         self._journal.save()
         if any(job.progress().counts.values()):
-            self._scratch.after_first_solves()
+            self._scratch.after_first_solves(self._folder)
 
 
 def _how_to_resume(store: LockedStore) -> str:
@@ -144,8 +145,8 @@ def open_session(
         cleanup.enter_context(stop.ending_stuck_solves(last_words))
         replace_file(running, b"", durable=False)
         cleanup.callback(_remove, running)
-        scratch = ScratchWatch(model, folder)
-        cleanup.callback(scratch.review)
+        scratch = ScratchWatch(model)
+        cleanup.callback(scratch.review, folder)
         cleanup.callback(journal.save)
         cleanup.callback(journal.fail_running_trials)
-        yield Session(store, executor, journal, stop, options, scratch)
+        yield Session(store, folder, executor, journal, stop, options, scratch)
