@@ -74,7 +74,9 @@ def moments(
     skip_gaps: Annotated[
         bool, _in_panel("Sample", "Allow missing rows inside the series.", "--skip-gaps")
     ] = False,
-    table: Annotated[int, _in_panel("Sample", "Which table or sheet, if there are several.")] = 1,
+    table: Annotated[
+        str | None, _in_panel("Sample", "A table's number or a sheet's name.", metavar="WHICH")
+    ] = None,
     bootstrap: Annotated[
         Bootstrap | None, _in_panel("Bootstrap", "Default: block, or cluster with --cluster.")
     ] = None,
@@ -98,7 +100,7 @@ def moments(
     from momentcube._data import series as statistics
     from momentcube._data.data_moments import write_files
     from momentcube._data.sample import Selection, find_date_column, select_sample
-    from momentcube._files.tables.reader import open_table
+    from momentcube._files.tables.reader import open_series
 
     covariance = covariance or targets.parent / "covariance.csv"
     _protect_data(data, targets, covariance)
@@ -108,7 +110,7 @@ def moments(
 
     named = [statistics.parse_moment(text) for text in moment or ()]
     headers = [*(item.series for item in named), *(series or ()), *_split(series)]
-    source = open_table(data, headers=headers, number=table)
+    source = open_series(data, headers, table)
     date_column = find_date_column(source, date)
     cluster = source.require(cluster) if cluster else None
     wanted = _wanted(source, named, series, stats, date_column, cluster)

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from momentcube._core.errors import InputError, Origin
 from momentcube._data.data_moments import DataMoments
 from momentcube._files.tables.cell_values import Percent, fold
-from momentcube._files.tables.reader import open_table
+from momentcube._files.tables.estimates import open_estimates
 from momentcube._study.matrices import load_matrix
 from momentcube._study.moment_names import match_at, match_moments
 from momentcube._study.typed_numbers import Entry, rounding, to_entry
@@ -118,7 +118,7 @@ def _from_frame(frame: pd.DataFrame, place: str) -> list[_Target]:
 
 
 def _from_file(path: Path) -> list[_Target]:
-    table = open_table(path, headers=_COLUMNS)
+    table = open_estimates(path, _COLUMNS)
     headers = {header: header for header in table.cells}
     if table.find("moment") is None:
         # As pandas and R write row labels.

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from momentcube._core.errors import InputError
-from momentcube._files.tables.reader import open_table, read_table
+from momentcube._files.tables.reader import open_series, read_table
 
 CLEAN = "kind,gamma,n\nopen,0.0786,1200\nshut,-1.5,7\n"
 EXPECTED = {"kind": ["open", "shut"], "gamma": [0.0786, -1.5], "n": [1200, 7]}
@@ -124,7 +124,6 @@ def test_shapes_that_are_easily_misread(read, text, expected):
         ("a,b\n1,2\n3,4\n0,5,6\n", "line 4.*more cells"),
         ("a,b\n1,2\n3\n4,5\n", "line 3.*ends before column 'b'"),
         ("1.5,2\n3.5,4\n", "line 1.*Add a row of column names"),
-        ("a,a\n1,2\n", "two columns are named 'a'"),
         ('a,b\n1,"x\n2,y\n', "line 2: a quotation mark"),
         ('a,b\n1,"\n2,"\n3,z\n', "line 2: a quotation mark"),
         ("k,x\na,1\nb,2\nTotal,3\n", "line 4.*adds up"),
@@ -181,7 +180,10 @@ def test_expected_names_or_a_number_choose_the_sheet(tmp_path):
     with pytest.raises(InputError, match="sheet 'One', row 1; sheet 'Two', row 1"):
         read_table(path)
     with pytest.warns(UserWarning, match="Only table 2"):
-        assert open_table(path, number=2).cells == {"b": [2]}
+        assert open_series(path, ["b"]).cells == {"b": [2]}
+    assert open_series(path, (), "2").cells == open_series(path, (), "two").cells == {"b": [2]}
+    with pytest.raises(InputError, match="Did you mean 'Two'"):
+        open_series(path, (), "Twoo")
 
 
 def test_a_formula_never_calculated_is_not_an_empty_cell(tmp_path):

@@ -118,7 +118,7 @@ def test_data_moments_arrive_exactly_directly_or_through_files(load, tmp_path):
         ("moment,value\nrate,1\n\npremium,\n", "line 4, column 'value'.* is missing"),
         ("moment,value\nrate,1\npremium,tbd\n", "line 3, column 'value': 'tbd'"),
         ("moment,value,se\nrate,1,-2\n", "line 2, column 'se'.* is -2"),
-        ("moment,value,Std. Err.\nrate,1,2\n", "Name it 'se'"),
+        ("moment,value,Std. Dev.\nrate,1,2\n", "Name it 'se'"),
         ("moment,value,\nrate,0,5\n", "line 2: '5' stands in a column with no name"),
         ("moment,value (%)\nrate,1\n", "no column 'value'"),
     ],

@@ -18,16 +18,31 @@ class Percent(float):
     """A number that was shown with a percent sign, already divided by 100."""
 
 
-_MISSING = frozenset({"", ".", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null"})
+_MISSING = re.compile(
+    r"\.{0,3}|…|\.[a-z]|:( [a-z]{1,3})?|n/?a|n\. ?a\.?|#n/?a( n/a)?|<na>|\((na|[dsx])\)|nan|null",
+    re.IGNORECASE,
+)
+# These could also name a column or a state, so they count only among numbers.
+_MISSING_WORDS = frozenset({"ND", "None", "missing"})
 _TRUTH = {"true": True, "false": False}
 _INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 _PLAIN = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+# Fortran writes D for E, and no letter at all before three digits.
+_FORTRAN = re.compile(
+    r"([+-]?[0-9]*\.[0-9]+|[+-]?[0-9]+\.)(?:[dD]([+-]?[0-9]{1,3})|([+-][0-9]{3}))|([+-]?[0-9]+)[dD]([+-][0-9]{1,3}|0)"
+)
+MONTH_NAME = (
+    r"(?:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
+    r"|sep(?:t|tember)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?)\.?"
+)
 _DATE = re.compile(
-    r"(\d{4}[-/.]\d\d?([-/.]\d\d?)?|\d\d?[-/.]\d\d?[-/.]\d{2,4})([ T]\d\d?:\d\d.*)?"
-    r"|\d{4}[-: ]?[qm]\d\d?"
-    r"|(\d\d?[- ]?)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[- ]?(\d\d?, )?\d{2,4}",
+    r"(\d{4}[-/.]\d\d?([-/.]\d\d?)?|\d\d?[-/.]\d\d?[-/.]\d{2,4}"
+    rf"|(\d\d?[-/ ]?)?{MONTH_NAME}[-/ ]?(\d\d?,? )?\d{{2,4}})([ T:]\d\d?:\d\d.*)?"
+    rf"|\d{{4}}([-:/._ ]?[qmwhs]\d\d?|:\d\d?|[-:. ](i{{1,3}}|iv)|[-/ ]?{MONTH_NAME}([-/ ]\d\d?)?)"
+    r"|(q[1-4][-/ ]?|[1-4]q[-/ ]?|\d\d?[-/])\d{4}",
     re.IGNORECASE,
 )
+_WITH_A_WORD = re.compile(r"[-+$€£]*\d[\d.,]* ?(\(?[^\W\d]{1,8}\)?)|[A-Z]{3} -?\d[\d.,]*")
 _TO_ASCII = {
     **{code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)},  # full-width forms
     **dict.fromkeys(map(ord, "\u2212\u2010\u2011\u2012\u2013"), ord("-")),
@@ -66,6 +81,8 @@ def to_number(cell: Cell, decimal: DecimalMark = ".") -> int | float | None:
     text = cell.translate(_TO_ASCII)
     if _INFINITY.fullmatch(text):
         return float(text)
+    if decimal == "." and (fortran := _FORTRAN.fullmatch(text)):
+        return float("e".join(filter(None, fortran.groups())))
     match = _NUMBER[decimal].fullmatch(text)
     if not match:
         return None
@@ -90,8 +107,13 @@ def resembles_number(cell: Cell) -> bool:
     return is_number(cell) or is_number(str(cell).strip("()[]$€£¥<>~*- "))
 
 
+def contains_number(cell: Cell) -> bool:
+    """Also true of a number with a unit or a flag, such as "5 bn" or "USD 5"."""
+    return resembles_number(cell) or _WITH_A_WORD.fullmatch(str(cell)) is not None
+
+
 def is_missing(cell: Cell) -> bool:
-    return isinstance(cell, str) and cell.casefold() in _MISSING
+    return isinstance(cell, str) and (cell in _MISSING_WORDS or bool(_MISSING.fullmatch(cell)))
 
 
 def is_value(cell: Cell) -> bool:
@@ -99,9 +121,9 @@ def is_value(cell: Cell) -> bool:
     if not isinstance(cell, str):
         return True
     # A bare "inf" is more often inflation than infinity.
-    return cell.casefold() not in ("", "inf") and (
-        is_number(cell) or is_missing(cell) or to_truth(cell) is not None or is_date(cell)
-    )
+    if cell.casefold() in ("", "inf") or cell in _MISSING_WORDS:
+        return False
+    return is_number(cell) or is_missing(cell) or to_truth(cell) is not None or is_date(cell)
 
 
 def is_date(cell: Cell) -> bool:

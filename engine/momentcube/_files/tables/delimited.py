@@ -1,23 +1,27 @@
 """The rows of a CSV or TSV file, split at whichever separator the file uses."""
 
+import contextlib
 import csv
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 
 from momentcube._core.errors import InputError
 from momentcube._files.tables.cell_values import Row, is_value, trim
-from momentcube._files.tables.layout import count_expected
+from momentcube._files.tables.header_rows import count_expected
+from momentcube._files.tables.spaced import is_spaced, spaced_rows
 
 # The comma is last, so that a lone column of 1,5 and 2,5 under one name is not split.
 _SEPARATORS = "\t;|,"
 _DECLARATION = re.compile(r'"?sep=(.)"?[\t;|, ]*', re.IGNORECASE)
+# Stata's esttab writes ="0.250*", so that a spreadsheet keeps it as text.
+_TEXT_FORMULA = re.compile(r'(?:^|(?<=[,;\t]))=(?="[^"\n]*"(?:[,;\t]|$))', re.MULTILINE)
 _SAMPLE_LINES = 300
 
 
 def split_rows(text: str, path: Path, headers: Collection[str]) -> tuple[list[Row], str]:
     """The rows, and the separator."""
-    lines = text.split("\n")
+    lines = (_TEXT_FORMULA.sub("", text) if '="' in text else text).split("\n")
     if declared := _DECLARATION.fullmatch(lines[0]):
         separator, lines[0] = declared[1], ""
     else:
@@ -25,10 +29,15 @@ def split_rows(text: str, path: Path, headers: Collection[str]) -> tuple[list[Ro
         separator = max(_SEPARATORS, key=lambda candidate: _fit(sample, candidate, headers))
         if separator not in text:
             separator = "\t"
+        with contextlib.suppress(csv.Error):
+            if is_spaced(sample, list(_rows(sample, separator)), separator, path):
+                return spaced_rows(lines, sample), " "
+    has_quotes = '"' in text
     rows = []
     try:
-        for row in _rows(lines, separator):
-            _check_quotes(row, separator, path)
+        for row in _rows(lines, separator, str.strip if text.isascii() else trim):
+            if has_quotes and separator in "".join(map(str, row.cells)):
+                _check_quotes(row, separator, path)
             rows.append(row)
     except csv.Error as error:
         line = rows[-1].line + 1 if rows else 1
@@ -41,12 +50,12 @@ def split_rows(text: str, path: Path, headers: Collection[str]) -> tuple[list[Ro
     return rows, separator
 
 
-def _rows(lines: list[str], separator: str) -> Iterator[Row]:
+def _rows(lines: list[str], separator: str, strip: Callable[[str], str] = trim) -> Iterator[Row]:
     source = (line + "\n" for line in [*lines, ""])
     reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
     line = 1
     for cells in reader:
-        yield Row(line, [trim(cell) for cell in cells])
+        yield Row(line, list(map(strip, cells)))
         line = reader.line_num + 1
 
 

@@ -1,128 +1,157 @@
 """Where the tables lie among a file's titles, notes and blank rows."""
 
 import math
-import re
-from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from momentcube._core.errors import InputError
-from momentcube._files.tables.cell_values import Cell, Row, fold, is_date, is_value, to_number
+from momentcube._files.tables.cell_values import Row, fold, is_number, is_value, to_number
+from momentcube._files.tables.header_rows import Heading, find_date_key, find_heading
+from momentcube._files.tables.row_kinds import (
+    NOTE_INITIALS,
+    cell_at,
+    filled,
+    has_value,
+    is_detail,
+    is_footnote,
+    is_note,
+    resembles_date,
+    show,
+)
 
 _SAMPLE_ROWS = 300
-_PROSE_WORDS = 4
-_NOTE = re.compile(r"(data )?(sources?|notes?) ?:|copyright\s|©|```", re.IGNORECASE)
-_COMMENT = re.compile(r"(#+|\*+)(\s|$)")
 _TOTAL = frozenset({"total", "totals", "total:", "grand total", "sum"})
 
 
 @dataclass(frozen=True)
 class Block:
-    """A header and the rows under it. `doubtful` rows were left out, but might be data."""
+    """A header, if there is one, and the rows under it.
 
-    header: Row
+    `doubtful` rows were left out, but might be data. `more_headers` say more about the columns.
+    """
+
+    header: Row | None
     body: list[Row]
     doubtful: list[Row] = field(default_factory=list)
+    more_headers: list[Row] = field(default_factory=list)
+    is_dated: bool = False
 
-
-def count_expected(row: Row, headers: Collection[str]) -> int:
-    return len(set(map(fold, headers)).intersection(map(fold, row.cells))) if headers else 0
-
-
-def filled(row: Row) -> list[Cell]:
-    return [cell for cell in row.cells if cell != ""]
-
-
-def show(row: Row) -> str:
-    text = ", ".join(map(str, filled(row)))
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+    @property
+    def first_row(self) -> Row:
+        return self.header or self.body[0]
 
 
 def find_blocks(rows: list[Row], headers: Collection[str], where: str) -> list[Block]:
-    """The tables among some rows. A further one starts where the header comes again after a gap.
+    """The tables among some rows. A further one starts where a header comes again after a gap.
 
     `where` is what precedes a row's number in a message, such as "data.csv, line".
     """
-    rows = [row for row in rows if filled(row) and not _is_note(row)]
+    rows, notes, after_gap = _sift(rows)
     if not rows:
         return []
-    start = _find_header(rows[:_SAMPLE_ROWS], headers, where)
-    header = rows[start]
-    above = [row for row in rows[:start] if _resembles_data(row, header)]
-    names = list(map(fold, filled(header)))
-    starts = [
-        position
-        for position in range(start, len(rows))
-        if fold(filled(rows[position])[0]) == names[0]
-        and list(map(fold, filled(rows[position]))) == names
+    sample = rows[:_SAMPLE_ROWS]
+    key = find_date_key(sample)
+    heading = find_heading(sample, headers, key, after_gap)
+    if heading.names is None:
+        header = _commented_header(notes, rows[heading.first_data])
+        starts = []
+    else:
+        header = rows[heading.names]
+        starts = _later_headers(rows, header, heading, key, after_gap)
+    left_out = [sample[at] for at in heading.doubtful] + [
+        row
+        for at, row in enumerate(rows[: heading.names or 0])
+        if header and at not in heading.doubtful and _resembles_data(row, header)
     ]
-    blocks = []
-    for first, stop in zip(starts, [*starts[1:], len(rows)], strict=True):
-        body, doubtful = rows[first + 1 : stop], above if first == start else []
+    more = [rows[at] for at in heading.others]
+    blocks, first = [], heading.first_data
+    for stop in [*starts, len(rows)]:
+        body = rows[first:stop]
         if stop < len(rows):
             body = _before_next_table(body, rows[stop], where)
-        end = len(body)
-        while end and _is_prose(body[end - 1], header):
-            end -= 1
+        end = _end_of_data(body, header, key)
         _refuse_totals(body[:end], where)
-        blocks.append(Block(rows[first], body[:end], doubtful + body[end:]))
+        blocks.append(Block(header, body[:end], left_out + body[end:], more, key is not None))
+        if stop < len(rows):
+            header, left_out, more = rows[stop], [], []
+            first = stop + 1
     return blocks
 
 
-def _find_header(rows: list[Row], headers: Collection[str], where: str) -> int:
-    matches = [count_expected(row, headers) for row in rows]
-    best = [position for position, count in enumerate(matches) if count == max(matches) > 0]
-    wordy_best = [position for position in best if not _has_value(rows[position])]
-    if wordy_best:
-        # A title may be a column's name, as "gamma" above "gamma,kind".
-        widest = max(len(filled(rows[position])) for position in wordy_best)
-        return next(position for position in wordy_best if len(filled(rows[position])) == widest)
-    return _header_by_shape(rows, where)
+def _sift(rows: list[Row]) -> tuple[list[Row], list[Row], set[int]]:
+    """The rows that may belong to a table, the notes, and the lines that follow a blank one."""
+    kept, notes, after_gap, was_blank = [], [], set(), False
+    for row in rows:
+        first = row.cells[0] if row.cells else ""
+        if first == "":
+            first = next((cell for cell in row.cells if cell != ""), "")
+            if first == "":
+                was_blank = True
+                continue
+        if isinstance(first, str) and first[0] in NOTE_INITIALS and is_note(row):
+            notes.append(row)
+            continue
+        if was_blank:
+            after_gap.add(row.line)
+            was_blank = False
+        kept.append(row)
+    return kept, notes, after_gap
 
 
-def _header_by_shape(rows: list[Row], where: str) -> int:
-    """The first full row of words in the run of lines that comes last before the values."""
-    with_values = [row for row in rows if _has_value(row)]
-    width = _commonest([len(filled(row)) for row in with_values or rows])
-    if not with_values:
-        return next(position for position, row in enumerate(rows) if len(filled(row)) >= width)
-    first_data = _first_row_of_data(rows, with_values)
-    # One column, usually the dates or the row labels, may go unnamed.
-    wide = [position for position in range(first_data) if len(filled(rows[position])) >= width - 1]
-    wordy = [position for position in wide if not _has_value(rows[position])] or wide[-1:]
-    if not wordy:
-        row = rows[first_data]
-        raise InputError(
-            f"{where} {row.line}: the data start with {show(row)}, and no row above names all "
-            "their columns. Add a row of column names. (If commas separate the columns, write "
-            "decimals with a point.)"
-        )
-    run = [wordy.pop()]
-    while wordy and rows[wordy[-1]].line == rows[run[0]].line - 1:
-        run.insert(0, wordy.pop())
-    return max(run, key=lambda position: (_extent(rows[position]), len(filled(rows[position]))))
+def _commented_header(notes: list[Row], data: Row) -> Row | None:
+    """NumPy and gnuplot put "# " before the names."""
+    for line, cells in notes:
+        first = str(cells[0])
+        if line == data.line - 1 and len(cells) == len(data.cells) and first.startswith("# "):
+            return Row(line, [first[2:].strip(), *cells[1:]])
+    return None
 
 
-def _first_row_of_data(rows: list[Row], with_values: list[Row]) -> int:
-    """The first row with values, and no words, in the columns that mostly hold values."""
-    lead: Counter[int] = Counter()
-    # Later rows weigh more, being less likely to be titles.
-    for weight, row in enumerate(with_values, 1):
-        for column, cell in enumerate(row.cells):
-            if cell != "":
-                lead[column] += weight if is_value(cell) else -weight
-    for position, row in enumerate(rows):
-        cells = [cell for column, cell in enumerate(row.cells) if cell != "" and lead[column] > 0]
-        alone = len(filled(row)) == 1 and len(filled(with_values[len(with_values) // 2])) > 1
-        if cells and all(map(is_value, cells)) and not alone and not _is_detail(row):
-            return position
-    return rows.index(with_values[0])
+def _later_headers(
+    rows: list[Row], header: Row, heading: Heading, key: int | None, after_gap: Collection[int]
+) -> list[int]:
+    """Where the same names come again or, among dates, other names follow a gap."""
+    names = list(map(fold, filled(header)))
+    column = header.cells.index(filled(header)[-1])
+    initials = {names[-1][:1], str(header.cells[column])[:1], names[-1][:1].upper()}
+    starts = {
+        at
+        for at, (_, cells) in enumerate(rows)
+        if len(cells) > column
+        and str(cells[column])[:1] in initials
+        and fold(cells[column]) == names[-1]
+        and list(map(fold, filled(rows[at]))) == names
+    }
+    if key is not None and after_gap:
+        for gap in (at for at, row in enumerate(rows) if row.line in after_gap):
+            data = gap
+            while data < len(rows) and not resembles_date(cell_at(rows[data], key)):
+                data += 1
+            if gap < data < len(rows) and _names_columns(rows[data - 1], rows[data], key):
+                starts.add(data - 1)
+    return sorted(
+        at for at in starts if at > heading.first_data or rows[at].line == header.line + 1
+    )
+
+
+def _names_columns(row: Row, data: Row, key: int) -> bool:
+    over_numbers = [
+        cell_at(row, at) for at, cell in enumerate(data.cells) if is_number(cell) and at > key
+    ]
+    if len(row.cells) == len(data.cells) - 1 > 1:
+        over_numbers = row.cells
+    return (
+        bool(over_numbers)
+        and "" not in over_numbers
+        and not all(map(is_value, over_numbers))
+        and not any(map(is_number, over_numbers))
+    )
 
 
 def _before_next_table(body: list[Row], next_header: Row, where: str) -> list[Row]:
     """The rows up to the gap that parts two tables. What follows the gap is the next's title."""
     end, line = len(body), next_header.line
-    while end and body[end - 1].line == line - 1 and not _has_value(body[end - 1]):
+    while end and body[end - 1].line == line - 1 and not has_value(body[end - 1]):
         end, line = end - 1, line - 1
     if not end or body[end - 1].line == line - 1:
         raise InputError(
@@ -130,6 +159,22 @@ def _before_next_table(body: list[Row], next_header: Row, where: str) -> list[Ro
             "Delete this row if the table goes on, or put a blank row above it if another starts."
         )
     return body[:end]
+
+
+def _end_of_data(body: list[Row], header: Row | None, key: int | None) -> int:
+    def follows_the_dates(row: Row) -> bool:
+        if key is None or resembles_date(cell_at(row, key)):
+            return False
+        has_numbers = any(map(is_number, row.cells[key + 1 :]))
+        is_lone_number = len(filled(row)) == 1 and is_number(filled(row)[0])
+        return is_detail(row) or not (has_numbers or is_lone_number or len(body[0].cells) == 1)
+
+    end = len(body)
+    while end and (
+        is_footnote(body[end - 1], header or body[0]) or follows_the_dates(body[end - 1])
+    ):
+        end -= 1
+    return end
 
 
 def _refuse_totals(body: list[Row], where: str) -> None:
@@ -147,43 +192,5 @@ def _refuse_totals(body: list[Row], where: str) -> None:
                 )
 
 
-def _is_note(row: Row) -> bool:
-    first = str(filled(row)[0])
-    if _NOTE.match(first):
-        # "Source: CRSP, 2021" is a note, but a row of data may begin with a remark.
-        return not any(is_value(cell) and not _is_year(cell) for cell in row.cells)
-    return _COMMENT.match(first) is not None and not _has_value(row)
-
-
-def _is_year(cell: Cell) -> bool:
-    return re.fullmatch(r"(19|20)\d\d\.?", str(cell)) is not None or is_date(cell)
-
-
-def _is_prose(row: Row, header: Row) -> bool:
-    cells = filled(row)
-    fills_the_table = len(cells) == len(filled(header))
-    words = sum(len(str(cell).split()) for cell in cells)
-    is_sentence = words >= _PROSE_WORDS and " " in str(cells[0])
-    return is_sentence and not fills_the_table and not _has_value(row)
-
-
 def _resembles_data(row: Row, header: Row) -> bool:
-    return len(filled(row)) >= len(filled(header)) and _has_value(row) and not _is_detail(row)
-
-
-def _is_detail(row: Row) -> bool:
-    """As exports put above a table: "Downloaded:", and a date."""
-    return str(filled(row)[0]).endswith(":")
-
-
-def _has_value(row: Row) -> bool:
-    return any(map(is_value, row.cells))
-
-
-def _extent(row: Row) -> int:
-    return max(column for column, cell in enumerate(row.cells, 1) if cell != "")
-
-
-def _commonest(widths: list[int]) -> int:
-    counts = Counter(widths)
-    return max(counts, key=lambda width: (counts[width], width))
+    return len(filled(row)) >= len(filled(header)) and has_value(row) and not is_detail(row)

@@ -1,31 +1,55 @@
-"""One reader for CSV, TSV, xlsx and Stata files. The content decides which, not the extension."""
+"""One reader for text tables, workbooks and Stata files. The content decides, not the extension."""
 
+import contextlib
+import gc
+import re
 import warnings
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 
 import pandas as pd
 
-from momentcube._core.errors import InputError
+from momentcube._core.errors import InputError, suggest
+from momentcube._core.limits import MOST_ROWS
 from momentcube._files.decoding import decode, read_bytes
 from momentcube._files.tables import excel_and_stata
-from momentcube._files.tables.cell_values import Cell, Row, is_number
+from momentcube._files.tables.archives import unpack
+from momentcube._files.tables.cell_values import Cell, Row, fold, is_number
+from momentcube._files.tables.column_names import name_columns
+from momentcube._files.tables.dates_across import turned
 from momentcube._files.tables.delimited import split_rows
-from momentcube._files.tables.layout import Block, count_expected, find_blocks, show
+from momentcube._files.tables.header_rows import count_expected
+from momentcube._files.tables.layout import Block, find_blocks
+from momentcube._files.tables.row_kinds import cell_at, filled, resembles_date, show
 from momentcube._files.tables.table import Table
 
 
 @dataclass(frozen=True)
-class _Found:
-    block: Block
+class Sheet:
+    """The rows of a file, or of one sheet in it. A Stata file brings its `names`."""
+
+    rows: list[Row]
     source: str
     line_word: str
+    title: str = ""
     separator: str = ""
+    quotes_labels: bool = False
+    names: Row | None = None
+
+
+@dataclass(frozen=True)
+class Found:
+    block: Block
+    sheet: Sheet
 
     def place(self, row: Row) -> str:
-        return f"{self.source}, {self.line_word} {row.line}"
+        return f"{self.sheet.source}, {self.sheet.line_word} {row.line}"
+
+    def count_expected(self, headers: Collection[str]) -> int:
+        rows = [self.block.first_row, *self.block.more_headers]
+        return max(count_expected(row, headers) for row in rows)
 
 
 def read_table(path: Path, *, headers: Collection[str] = ()) -> pd.DataFrame:
@@ -33,125 +57,226 @@ def read_table(path: Path, *, headers: Collection[str] = ()) -> pd.DataFrame:
 
     Columns are int64, float64, bool or text, with NaN for empty cells; dates stay text. A column
     with no name is called "column 3", by its position. `headers` are names that the caller
-    expects: they help to find the header row, and none has to be there.
+    expects: they help to find the header row, and none has to be there. If any are given, the
+    row numbers that R and pandas write are left out.
     """
     table = open_table(path, headers=headers)
-    return pd.DataFrame({column: table.typed(column) for column in table.cells})
+    columns = [column for column in table.cells if not headers or column != table.row_numbers]
+    return pd.DataFrame({column: table.typed(column) for column in columns})
 
 
-def open_table(
-    path: Path,
-    *,
-    headers: Collection[str] = (),
-    number: int | None = None,
-    short_rows: bool = False,
-) -> Table:
+def open_table(path: Path, *, headers: Collection[str] = (), short_rows: bool = False) -> Table:
     """The table in a file, not yet typed.
 
-    A file with several tables is refused unless `number` picks one, counting from 1.
     `short_rows` lets a row end early, as those of a triangular matrix do.
     """
-    found = _find_tables(read_bytes(path), path, headers)
-    if not found:
-        raise InputError(f"{path}: the file holds no table. Save or export it again.")
-    chosen = _choose(found, number, headers, path)
-    block = chosen.block
-    if not block.body:
-        raise InputError(
-            f"{chosen.place(block.header)}: there are no rows of data under {show(block.header)}. "
-            "A table needs a row of column names, and then its data."
-        )
-    for row in block.doubtful:
-        warnings.warn(
-            f"{chosen.place(row)}: {show(row)} was taken for a title or a note, and left out.",
-            stacklevel=2,
-        )
-    table = _tabulate(chosen, short_rows)
-    skipped = [line + 1 for line, following in pairwise(table.lines) if following > line + 1]
-    if skipped and len(table.cells) == 1:
-        warnings.warn(
-            f"{table.source}, {table.line_word} {skipped[0]}: taken for a blank row, and left out. "
-            "If a value is missing there, write NA.",
-            stacklevel=2,
-        )
+    with _without_garbage_collection():
+        found = choose_table(find_tables(read_sheets(path, headers), path, headers), headers, path)
+        table = tabulate(found, short_rows=short_rows)
+    table.refuse_repeats(headers)
     return table
 
 
-def _find_tables(data: bytes, path: Path, headers: Collection[str]) -> list[_Found]:
+def open_series(path: Path, mentioned: Collection[str] = (), choice: str | None = None) -> Table:
+    """A table of series, with its dates running down.
+
+    `mentioned` are words that may name columns. `choice` is a table's number or a sheet's name.
+    """
+    with _without_garbage_collection():
+        tables = find_tables(read_sheets(path, mentioned), path, mentioned)
+        found = _choose_series(tables, choice, mentioned, path)
+        body = found.block.body
+        by_position = any(re.fullmatch(r"column \d+", fold(name)) for name in mentioned)
+        is_plain = found.block.is_dated or all(len(filled(row)) == 1 for row in body)
+        return turned(tabulate(found, headless=by_position or is_plain), mentioned)
+
+
+@contextlib.contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Rows form no cycles, and searching a million of them for some doubles the time to read."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def read_sheets(path: Path, headers: Collection[str]) -> list[Sheet]:
+    data = unpack(read_bytes(path), path)
     if excel_and_stata.is_stata(data):
         names, rows = excel_and_stata.stata_rows(data, path)
-        return [_Found(Block(Row(0, list(names)), rows), str(path), "observation")]
+        return [Sheet(rows, str(path), "observation", names=Row(0, list(names)))]
     if excel_and_stata.is_workbook(data):
-        return _workbook_tables(excel_and_stata.workbook_sheets(data, path), path, headers)
+        return [
+            Sheet(rows, f"{path}, sheet '{title}'", "row", title)
+            for title, rows in excel_and_stata.workbook_sheets(data, path).items()
+        ]
     excel_and_stata.refuse_other_formats(data, path)
     text = decode(data, path)
     if text.lstrip().startswith(("<!", "<?xml", "<html", "{", "[{")):
         raise InputError(f"{path}: this is HTML, XML or JSON. Save the table as CSV or xlsx.")
+    if text.count("\n") > MOST_ROWS + 1:
+        raise excel_and_stata.too_many_rows(path)
     rows, separator = split_rows(text, path, headers)
-    blocks = find_blocks(rows, headers, f"{path}, line")
-    return [_Found(block, str(path), "line", separator) for block in blocks]
+    quotes_labels = text.startswith('"') and text.count('\n"') >= text.rstrip().count("\n")
+    return [Sheet(rows, str(path), "line", separator=separator, quotes_labels=quotes_labels)]
 
 
-def _workbook_tables(
-    sheets: dict[str, list[Row]], path: Path, headers: Collection[str]
-) -> list[_Found]:
-    found: list[_Found] = []
+def find_tables(sheets: list[Sheet], path: Path, headers: Collection[str]) -> list[Found]:
+    found: list[Found] = []
     faults = []
-    for title, rows in sheets.items():
-        source = f"{path}, sheet '{title}'"
+    for sheet in sheets:
+        if sheet.names:
+            found.append(Found(Block(sheet.names, sheet.rows), sheet))
+            continue
         try:
-            blocks = find_blocks(rows, headers, f"{source}, row")
+            blocks = find_blocks(sheet.rows, headers, f"{sheet.source}, {sheet.line_word}")
         except InputError as fault:
-            if any(count_expected(row, headers) for row in rows):
+            if any(count_expected(row, headers) for row in sheet.rows[:300]):
                 raise
             faults.append(fault)
         else:
-            found += [_Found(block, source, "row") for block in blocks]
-    tables = [
-        candidate
-        for candidate in found
-        if count_expected(candidate.block.header, headers)
-        or any(is_number(cell) for row in candidate.block.body for cell in row.cells)
-    ]
+            found += [Found(block, sheet) for block in blocks]
+    if len(sheets) > 1:
+        found = _without_notes(found, headers)
     # A sheet that could not be read may be the one meant, unless another has the expected names.
-    if faults and not any(count_expected(table.block.header, headers) for table in tables):
+    if faults and not any(table.count_expected(headers) for table in found):
         raise faults[0]
+    if not found:
+        raise InputError(f"{path}: the file holds no table. Save or export it again.")
+    return found
+
+
+def _without_notes(found: list[Found], headers: Collection[str]) -> list[Found]:
+    tables = [
+        table
+        for table in found
+        if table.count_expected(headers)
+        or any(is_number(cell) for row in table.block.body for cell in row.cells)
+    ]
+    if any(table.count_expected(headers) for table in tables):
+        return [table for table in tables if table.block.header]
     return tables or found
 
 
-def _choose(
-    found: list[_Found], number: int | None, headers: Collection[str], path: Path
-) -> _Found:
-    def listing(tables: list[_Found]) -> str:
-        starts = (table.place(table.block.header).removeprefix(f"{path}, ") for table in tables)
-        return "; ".join(starts)
+def _listing(tables: list[Found], path: Path) -> str:
+    return "; ".join(t.place(t.block.first_row).removeprefix(f"{path}, ") for t in tables)
 
-    if number is None:
-        matches = [count_expected(table.block.header, headers) for table in found]
-        best = [table for table, count in zip(found, matches, strict=True) if count == max(matches)]
-        if len(best) > 1:
-            raise InputError(
-                f"{path}: there are {len(best)} tables here ({listing(best)}). "
-                "Keep only the one to use, or save it in a file of its own."
-            )
-        return best[0]
-    if not 1 <= number <= len(found):
+
+def choose_table(found: list[Found], headers: Collection[str], path: Path) -> Found:
+    """The one that has most of the expected names."""
+    matches = [table.count_expected(headers) for table in found]
+    best = [table for table, count in zip(found, matches, strict=True) if count == max(matches)]
+    if len(best) > 1:
         raise InputError(
-            f"{path}: there is no table {number}. Choose from 1 to {len(found)} ({listing(found)})."
+            f"{path}: there are {len(best)} tables here ({_listing(best, path)}). "
+            "Keep only the one to use, or save it in a file of its own."
         )
-    if len(found) > 1:
+    return best[0]
+
+
+def _choose_series(
+    found: list[Found], choice: str | None, mentioned: Collection[str], path: Path
+) -> Found:
+    if choice is None:
+        at = next((at for at, table in enumerate(found) if table.count_expected(mentioned)), 0)
+        if len(found) > 1:
+            warnings.warn(
+                f"{path}: there are {len(found)} tables here ({_listing(found, path)}). "
+                f"Only table {at + 1} is read. Choose with --table.",
+                stacklevel=3,
+            )
+        return found[at]
+    if choice in map(str, range(1, len(found) + 1)):
+        return found[int(choice) - 1]
+    titles = [table.sheet.title for table in found if table.sheet.title]
+    on_sheet = [table for table in found if fold(table.sheet.title) == fold(choice) != ""]
+    if on_sheet:
+        return _choose_series(on_sheet, None, mentioned, path)
+    if titles and not choice.lstrip("-").isdigit():
+        raise InputError(f"{path}: no sheet '{choice}' holds a table. {suggest(choice, titles)}")
+    raise InputError(
+        f"{path}: there is no table {choice}. "
+        f"Choose from 1 to {len(found)} ({_listing(found, path)})."
+    )
+
+
+def tabulate(found: Found, *, short_rows: bool = False, headless: bool = False) -> Table:
+    """`headless` says that the columns can be told apart with no names."""
+    block, sheet = found.block, found.sheet
+    header = _with_row_names(found) if block.header else _blank_header(found, headless)
+    if not block.body:
+        raise InputError(
+            f"{found.place(header)}: there are no rows of data under {show(header)}. "
+            "A table needs a row of column names, and then its data."
+        )
+    for row in block.doubtful:
         warnings.warn(
-            f"{path}: there are {len(found)} tables here ({listing(found)}). "
-            f"Only table {number} is read.",
-            stacklevel=3,
+            f"{found.place(row)}: {show(row)} was taken for a title or a note, and left out.",
+            stacklevel=2,
         )
-    return found[number - 1]
+    names, aliases = name_columns(header, block.more_headers)
+    columns = _columns(found, header, names, short_rows)
+    unnamed = frozenset(n for n, cell in zip(names, header.cells, strict=True) if cell == "")
+    lines = [row.line for row in block.body]
+    table = Table(
+        sheet.source, lines, columns, sheet.line_word, unnamed, sheet.separator == ";", aliases
+    )
+    if block.header is None:
+        # With no names anywhere, a column's lack of one sets it apart from nothing.
+        table = replace(table, is_headless=True)
+    elif names[0] in unnamed and _numbers_rows(columns.get(names[0], [""]), sheet.quotes_labels):
+        table = replace(table, row_numbers=names[0])
+    if len(columns) == 1:
+        _warn_of_blank_rows(table)
+    return table
 
 
-def _tabulate(found: _Found, short_rows: bool) -> Table:
-    header, body = found.block.header, found.block.body
-    width = len(header.cells)
-    for row in body:
+def _blank_header(found: Found, headless: bool) -> Row:
+    first = found.block.body[0]
+    if not headless:
+        raise InputError(
+            f"{found.place(first)}: the data start with {show(first)}, and no row above names all "
+            "their columns. Add a row of column names. (If commas separate the columns, write "
+            "decimals with a point.)"
+        )
+    return Row(first.line, [""] * len(first.cells))
+
+
+def _with_row_names(found: Found) -> Row:
+    """R's `write.table` gives the row names no cell in the header."""
+    header, body = found.block.first_row, found.block.body
+    if not body or any(len(row.cells) != len(header.cells) + 1 for row in body):
+        return header
+    labels = [row.cells[0] for row in body]
+    is_plain = found.sheet.quotes_labels or (
+        found.sheet.separator == " "
+        and (
+            _numbers_rows(labels, is_quoted=False)
+            or all(resembles_date(label) or not is_number(label) for label in labels)
+        )
+    )
+    if is_plain and len(set(labels)) == len(labels) and any(row.cells[-1] != "" for row in body):
+        return Row(header.line, ["", *header.cells])
+    return header
+
+
+def _numbers_rows(cells: list[Cell], is_quoted: bool) -> bool:
+    """R quotes them, and keeps the old numbers in a subset."""
+    if is_quoted and all(str(cell).isdigit() for cell in cells):
+        return len(set(cells)) == len(cells) and not all(map(resembles_date, cells))
+    first = str(cells[0])
+    return first in ("0", "1") and all(str(c) == str(at) for at, c in enumerate(cells, int(first)))
+
+
+def _columns(
+    found: Found, header: Row, names: list[str], short_rows: bool
+) -> dict[str, list[Cell]]:
+    body, width = found.block.body, len(names)
+    ragged = [row for row in body if len(row.cells) != width]
+    for row in ragged:
         if any(cell != "" for cell in row.cells[width:]):
             raise InputError(
                 f"{found.place(row)}: {show(row)} has more cells than the {width} that line "
@@ -159,23 +284,32 @@ def _tabulate(found: _Found, short_rows: bool) -> Table:
                 "number or text that holds the separator."
             )
     columns: dict[str, list[Cell]] = {}
-    unnamed = set()
-    for position, written in enumerate(header.cells):
-        cells = [row.cells[position] if position < len(row.cells) else "" for row in body]
-        name = str(written) or f"column {position + 1}"
-        if written == "":
-            if all(cell == "" for cell in cells):
-                continue
-            unnamed.add(name)
+    for position, name in enumerate(names):
+        short = next((row for row in ragged if len(row.cells) <= position), None)
+        cells = [cell_at(r, position) for r in body] if short else [r.cells[position] for r in body]
+        if header.cells[position] == "" and all(cell == "" for cell in cells):
+            continue
         if name in columns:
             raise InputError(f"{found.place(header)}: two columns are named '{name}'. Rename one.")
-        columns[name] = cells
-        short = next((row for row in body if len(row.cells) <= position), None)
-        if short and not short_rows and any(map(is_number, cells)):
+        # Between spaces, the cell that is absent could be any of them.
+        if (
+            short
+            and not short_rows
+            and (found.sheet.separator == " " or any(map(is_number, cells)))
+        ):
             raise InputError(
                 f"{found.place(short)}: {show(short)} ends before column '{name}'. Give every "
-                "column a cell, even an empty one, or delete the line if it is not data."
+                "column a cell, with NA for a missing value, or delete the line if it is not data."
             )
-    lines = [row.line for row in body]
-    semicolons = found.separator == ";"
-    return Table(found.source, lines, columns, found.line_word, frozenset(unnamed), semicolons)
+        columns[name] = cells
+    return columns
+
+
+def _warn_of_blank_rows(table: Table) -> None:
+    skipped = [line + 1 for line, following in pairwise(table.lines) if following > line + 1]
+    if skipped:
+        warnings.warn(
+            f"{table.source}, {table.line_word} {skipped[0]}: taken for a blank row, and left out. "
+            "If a value is missing there, write NA.",
+            stacklevel=2,
+        )

@@ -2,12 +2,14 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from momentcube._core.errors import InputError, suggest
 from momentcube._files.tables.cell_values import (
@@ -22,6 +24,10 @@ from momentcube._files.tables.cell_values import (
     to_truth,
 )
 
+DASHES = frozenset({"-", "--", "---", "–", "—", "−"})
+_USUAL_MARKS = frozenset({"", ".", "NA", "NaN", "nan"})
+_NOT_PLAIN = re.compile(r"[^-+.0-9eE]")
+
 
 @dataclass(frozen=True)
 class Table:
@@ -34,8 +40,19 @@ class Table:
     unnamed: frozenset[str] = frozenset()
     # Semicolons come from countries where 1.234 may be a thousand and more.
     semicolons: bool = False
+    # Other names, folded, with the columns that each could mean.
+    aliases: dict[str, list[str]] = field(default_factory=dict)
+    # The unnamed first column, if it only numbers the rows.
+    row_numbers: str | None = None
+    is_headless: bool = False
+    # If dates ran across: the lines of each series' cells, and each position's heading.
+    turned_from: tuple[dict[str, list[int]], list[str]] | None = None
 
     def place(self, position: int, column: str = "") -> str:
+        if self.turned_from:
+            lines, headings = self.turned_from
+            line = lines.get(column, self.lines)[position]
+            return f"{self.source}, {self.line_word} {line}, column '{headings[position]}'"
         row = f"{self.source}, {self.line_word} {self.lines[position]}"
         return f"{row}, column '{column}'" if column else row
 
@@ -48,7 +65,22 @@ class Table:
             raise InputError(
                 f"{self.source}: '{name}' could be column '{alike[0]}' or '{alike[1]}'. Rename one."
             )
-        return alike[0] if alike else None
+        if alike:
+            return alike[0]
+        meant = self.aliases.get(fold(name), [])
+        meant = [column for column in meant if column in self.cells]
+        if len(meant) > 1:
+            raise InputError(
+                f"{self.source}: '{name}' could be {' or '.join(map(repr, meant[:6]))}"
+                f"{' or others' if len(meant) > 6 else ''}. Use one of these names."
+            )
+        return meant[0] if meant else None
+
+    def refuse_repeats(self, names: Iterable[str]) -> None:
+        written = set(map(fold, self.cells))
+        for name in names:
+            if fold(name) not in written and len(self.aliases.get(fold(name), ())) > 1:
+                raise InputError(f"{self.source}: two columns are named '{name}'. Rename one.")
 
     def require(self, name: str) -> str:
         column = self.find(name)
@@ -60,9 +92,25 @@ class Table:
 
     def holds_numbers(self, column: str) -> bool:
         """Whether at least half of the cells that hold anything hold a number."""
-        present = [cell for cell in self.cells[column] if not is_missing(cell)]
-        enough = 2 * sum(map(resembles_number, present)) >= len(present)
-        return enough and any(map(is_number, present))
+        if (plain := self.plain_numbers(column)) is not None:
+            return not np.isnan(plain).all()
+        present = {
+            c: count for c, count in Counter(self.cells[column]).items() if not is_missing(c)
+        }
+        numbers = sum(count for cell, count in present.items() if resembles_number(cell))
+        return 2 * numbers >= sum(present.values()) and any(map(is_number, present))
+
+    def plain_numbers(self, column: str) -> NDArray[np.float64] | None:
+        """The column at once, if all is bare digits or missing and the decimal mark is a point."""
+        if column not in self._plain:
+            values = _plain_numbers(self.cells[column])
+            is_sure = values is not None and not self.semicolons and "," not in self._marks_in_file
+            self._plain[column] = values if is_sure else None
+        return self._plain[column]
+
+    @cached_property
+    def _plain(self) -> dict[str, NDArray[np.float64] | None]:
+        return {}
 
     def typed(self, column: str) -> pd.Series:
         """The column as int64, float64, bool or text, with NaN where nothing is given."""
@@ -132,7 +180,23 @@ class Table:
 
 
 def _any_comma(cells: Iterable[Cell]) -> bool:
-    return any(isinstance(cell, str) and ("," in cell or "，" in cell) for cell in cells)
+    text = "".join([cell for cell in cells if isinstance(cell, str)])
+    return "," in text or "，" in text
+
+
+def _plain_numbers(cells: list[Cell]) -> NDArray[np.float64] | None:
+    kinds = set(map(type, cells))
+    if not kinds <= {str, int, float}:
+        return None
+    marks = _USUAL_MARKS.intersection(cells)
+    known = [math.nan if cell in marks else cell for cell in cells] if marks else cells
+    # Python's float() also takes "1_000", "infinity" and digits of other scripts.
+    if str in kinds and _NOT_PLAIN.search("".join([c for c in known if isinstance(c, str)])):
+        return None
+    try:
+        return np.fromiter(map(float, known), float, len(known))
+    except (ValueError, OverflowError):
+        return None
 
 
 def _evident_marks(cells: Iterable[Cell]) -> dict[DecimalMark, int]:
@@ -149,6 +213,10 @@ def _remedy(cell: Cell) -> str:
     text = str(cell)
     if text.startswith("="):
         return "The formula has no saved result: open the workbook in a spreadsheet and save it."
+    if text in DASHES:
+        return "A dash means zero in some tables and a missing value in others. Write 0 or NA."
+    if set(text) == {"*"}:
+        return "Fortran prints stars for a number too wide for its format. Widen the format."
     if text.startswith("#"):
         return "Repair the spreadsheet formula that gave this error."
     if re.fullmatch(r"\(.*\d.*\)|[\d.,]+-", text):
