@@ -3,18 +3,28 @@
 import numpy as np
 from scipy.optimize import brentq, lsq_linear
 
+_FLAT = 1e-60  # a slope, over the residual
+
 
 def bounded_step(
     jacobian: np.ndarray, residual: np.ndarray, lower: np.ndarray, upper: np.ndarray, radius: float
 ) -> np.ndarray:
     """About the least |residual + jacobian d| for lower ≤ d ≤ upper and |d| ≤ radius."""
     step = np.zeros(jacobian.shape[1])
-    size = np.linalg.norm(residual)
+    size = float(np.linalg.norm(residual))
+    if not (0 < size < np.inf and radius > _FLAT):
+        return step
+    # In a flat tail, slopes are so small that their squares underflow. They promise nothing.
+    jacobian = np.where(np.abs(jacobian).max(axis=0) > _FLAT * size, jacobian, 0.0)
+    jacobian = np.where(np.isfinite(jacobian).all(axis=0), jacobian, 0.0)
+    largest = np.abs(jacobian).max() or 1.0
+    jacobian, residual = jacobian / largest, residual / largest
     gradient = jacobian.T @ residual
     is_blocked = ((lower >= 0) & (gradient > 0)) | ((upper <= 0) & (gradient < 0))
     free = ~is_blocked & (lower < upper) & jacobian.any(axis=0)
-    if not size or not gradient[free].any():
+    if not gradient[free].any():
         return step
+    size = max(size / largest, _FLAT)
     matrix, target = jacobian[:, free] / size, -residual / size
     inside, damping = _damped_step(matrix, target, radius)
     clipped = np.clip(inside, lower[free], upper[free])
@@ -43,6 +53,7 @@ def _damped_step(matrix: np.ndarray, target: np.ndarray, radius: float) -> tuple
     least = 2 * np.log(singular[0]) - 65  # enough only to keep flat directions still
     log_damping = least
     if excess(least) > 0:
-        log_damping = brentq(excess, least, np.log(2 * np.linalg.norm(pull) / radius), xtol=1e-3)
+        most = np.log(2 * np.sqrt(len(pull)) * np.abs(pull).max()) - np.log(radius)
+        log_damping = brentq(excess, least, most, xtol=1e-3)
     damping = float(np.exp(log_damping))
     return right.T @ (pull / (singular**2 + damping)), damping

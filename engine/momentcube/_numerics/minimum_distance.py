@@ -5,6 +5,10 @@ moments, (moments, parameters), and S the covariance of g.
 """
 
 import numpy as np
+from scipy.special import chdtrc, fdtrc
+
+_SINGULAR = 1e-10  # an eigenvalue of the correlation matrix
+_PERTURBATIONS = 100
 
 
 def weight_root(weights: np.ndarray) -> np.ndarray:
@@ -65,12 +69,39 @@ def sandwich(response: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     return np.asarray(response @ covariance @ response.T)
 
 
-def j_statistic(jacobian: np.ndarray, covariance: np.ndarray, gaps: np.ndarray) -> float:
-    """g'[(I − GΛ)S(I − GΛ)']⁺g, which is χ²(moments − parameters) under any weights.
+def whitening(covariance: np.ndarray) -> np.ndarray:
+    """T, (rank, moments), with TST' = I. S may be singular, and rounded."""
+    scale = np.sqrt(np.diag(covariance))
+    scale = np.where(scale > 0, scale, 1.0)
+    values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
+    # Rounding moves a zero eigenvalue up as far as down.
+    is_kept = values > max(_SINGULAR, -30 * values[0])
+    return np.asarray((vectors[:, is_kept] / np.sqrt(values[is_kept])).T / scale)
 
-    It equals the part of S^(-1/2)g that S^(-1/2)G cannot explain, which needs no decision about
-    rank. Under optimal weights it is the usual g'S⁻¹g.
+
+def j_statistic(jacobian: np.ndarray, covariance: np.ndarray, gaps: np.ndarray) -> float:
+    """The part of Tg that TG cannot explain, which is χ²(rank of S − parameters) under any weights.
+
+    If S is regular it equals g'[(I − GΛ)S(I − GΛ)']⁺g, and under optimal weights g'S⁻¹g.
     """
-    whiten = weight_root(inverse(covariance))
+    whiten = whitening(covariance)
     basis, _ = np.linalg.qr(whiten @ jacobian, mode="complete")
     return float(np.sum((basis[:, jacobian.shape[1] :].T @ (whiten @ gaps)) ** 2))
+
+
+def j_pvalue(statistic: float, freedom: int, draws: int | None = None) -> float:
+    """From χ²; or from Hotelling's T², if S is the covariance of so many normal draws."""
+    if draws is None:
+        return float(chdtrc(freedom, statistic))
+    left = draws - freedom
+    return float(fdtrc(freedom, left, statistic * left / (freedom * (draws - 1))))
+
+
+def error_uncertainty(
+    jacobian: np.ndarray, errors: np.ndarray, root: np.ndarray, covariance: np.ndarray, rank: int
+) -> np.ndarray:
+    """How far the Jacobian's own `errors` move each standard error, as a deviation in logs."""
+    noise = np.random.default_rng(0).normal(size=(_PERTURBATIONS, *jacobian.shape))
+    responses = (left_inverse(root @ (jacobian + errors * draw), rank) @ root for draw in noise)
+    variances = [np.sum((response @ covariance) * response, axis=1) for response in responses]
+    return np.asarray(np.log(np.maximum(variances, np.finfo(float).tiny)).std(axis=0) / 2)

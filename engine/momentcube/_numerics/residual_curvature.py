@@ -30,6 +30,8 @@ class ResidualCurvature:
             miss, direction = bent - self._matrix @ step, change / along
             self._matrix += np.outer(miss, direction) + np.outer(direction, miss)
             self._matrix -= (miss @ step) * np.outer(direction, direction)
+        if not np.isfinite(self._matrix).all():
+            self._matrix[:] = 0
         if residual @ residual < 0.8 * (old_residual @ old_residual):  # Gauss-Newton is doing well
             return none
         values, vectors = np.linalg.eigh(self._matrix)

@@ -19,7 +19,7 @@ from momentcube._study.parameters import (
 )
 from momentcube._study.ranges import continuous_range, continuous_value
 from momentcube._study.targets import Targets, load_targets
-from momentcube._study.weights import refuse_singular, weighting
+from momentcube._study.weights import weighting
 
 SAMPLERS = ("sobol", "cmaes", "tpe", "random")
 
@@ -41,6 +41,7 @@ class CalibrateSettings(Options):
     max_refinements: Annotated[int, Field(ge=0)] = 12
     max_solves: Annotated[int, Field(ge=1)] | None = None
     max_seconds: Annotated[float, Field(gt=0)] | None = None
+    batch: Annotated[int, Field(ge=1, le=100_000)] | None = None
     profiles: Any = False
 
 
@@ -58,6 +59,12 @@ class CalibrationStudy:
     options: RunOptions
     origin: Origin
 
+    @property
+    def gap_covariance(self) -> np.ndarray | None:
+        """Of the model's moments less the targets: the data's noise, and the simulation's."""
+        covariance, ratio = self.targets.covariance, self.settings.simulation_ratio
+        return covariance if covariance is None or not ratio else (1 + 1 / ratio) * covariance
+
 
 def calibration_study(
     model: LoadedModel, given: Mapping[str, Any], fixed: Any, options: RunOptions, origin: Origin
@@ -65,10 +72,14 @@ def calibration_study(
     settings = validate(CalibrateSettings, given, origin, "calibrate")
     free = _bounds(model, settings.free, origin)
     check_output_names(model, free, origin, "free")
+    by_column = isinstance(settings.weights, str) and settings.weights == "column"
     targets = load_targets(
-        settings.targets, settings.covariance, known=model.moments, origin=origin
+        settings.targets,
+        settings.covariance,
+        known=model.moments,
+        origin=origin,
+        uses_weights=by_column,
     )
-    refuse_singular(targets, origin)
     scheme, weights = weighting(settings.weights, targets, model.moments, origin)
     _check_search(settings, origin)
     return CalibrationStudy(

@@ -48,6 +48,31 @@ def load_matrix(
     return square
 
 
+def load_vector(
+    given: Any, names: Sequence[str], *, origin: Origin, key: str, known: Collection[str] = ()
+) -> list[Entry] | None:
+    """One number for each name, by label or in their order. None if `given` is no such thing."""
+    place = origin.place("calibrate", key)
+    if isinstance(given, Mapping | pd.Series):
+        labels, values = list(given.keys()), [value for _, value in given.items()]
+    elif isinstance(given, list | tuple) or getattr(given, "ndim", 0) == 1:
+        if hasattr(given, "to_pandas"):
+            return load_vector(given.to_pandas(), names, origin=origin, key=key, known=known)
+        labels, values = list(names), list(given)
+    else:
+        return None
+    if any(isinstance(value, Mapping | list | tuple) or np.ndim(value) for value in values):
+        return None
+    if len(values) != len(labels):
+        raise InputError(
+            f"{place}: got {len(values)} numbers for {len(names)} targets. Give them by name."
+        )
+    positions = _locate(labels, names, {*names, *known}, place, "entry")
+    if spare := [label for at, label in enumerate(labels) if at not in positions]:
+        raise InputError(f"{place}: '{spare[0]}' is not a target. Remove it, or add its target.")
+    return [to_entry(values[at], f"{place}, {labels[at]!r}") for at in positions]
+
+
 def _locate(
     labels: Sequence[object], names: Sequence[str], taken: Collection[str], place: str, kind: str
 ) -> list[int]:
@@ -205,7 +230,7 @@ def _require_semidefinite(square: NDArray[np.float64], names: Sequence[str], pla
     scales = np.sqrt(np.diag(square))
     for down, across in combinations(range(len(names)), 2):
         bound = scales[down] * scales[across]
-        if abs(square[down, across]) > bound * (1 + _FLOAT_NOISE):
+        if abs(square[down, across]) > bound * (1 + 10 * _FLOAT_NOISE):
             raise InputError(
                 f"{_cell(place, names, down, across)}: {square[down, across]:g} implies a "
                 "correlation beyond ±1, so the matrix is not positive semi-definite. With this "
@@ -213,7 +238,8 @@ def _require_semidefinite(square: NDArray[np.float64], names: Sequence[str], pla
             )
     scales[scales == 0] = 1
     eigenvalues, vectors = np.linalg.eigh(square / np.outer(scales, scales))
-    if eigenvalues[0] < -1e-10 * eigenvalues[-1]:
+    # A singular matrix that was written to six digits or so is slightly indefinite.
+    if eigenvalues[0] < -_FLOAT_NOISE * (eigenvalues[-1] + 10 * len(names) ** 0.5):
         loadings = np.abs(vectors[:, 0])
         involved = [names[at] for at in np.flatnonzero(loadings > loadings.max() / 5).tolist()]
         raise InputError(

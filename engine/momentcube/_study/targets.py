@@ -23,8 +23,14 @@ from momentcube._study.typed_numbers import Entry, rounding, to_entry
 
 __all__ = ["Targets", "load_matrix", "load_targets", "match_moments"]
 
-_COLUMNS = ("moment", "value", "se")
+_COLUMNS = ("moment", "value", "se", "weight")
 _LIKE_SE = re.compile(r"ses?|sd|sigma|(st|std|standard)?(err|error|errors|dev|deviation)|std")
+# Words of a header that suggest a column was meant to weigh the targets.
+_LIKE_PRECISION = re.compile(
+    r"ses?|sd|std|.*std?(err|dev).*|err|errors?|var|variances?|cov|covariance|precision"
+    r"|[tz]|[tz](stat|value|ratio).*|ci\d*|uncertainty|boot(strap)?(se|sd)"
+)
+_LIKE_WEIGHT = re.compile(r"w|wts?|wgts?|wght|weight.*")
 # Two significant digits can be this far from the number they stand for.
 _WIDEST_ROUNDING = 0.05
 
@@ -37,6 +43,8 @@ class Targets:
     values: NDArray[np.float64]
     covariance: NDArray[np.float64] | None
     errors_only: bool
+    draws: int | None = None  # of the bootstrap behind the covariance, if that is known
+    weights: tuple[Entry, ...] | None = None  # the column of that name
 
 
 class _Target(NamedTuple):
@@ -44,20 +52,27 @@ class _Target(NamedTuple):
     place: str
     value: Entry
     error: Entry
+    weight: Entry
 
 
 def load_targets(
-    targets: object, covariance: object, *, known: Collection[str], origin: Origin
+    targets: object,
+    covariance: object,
+    *,
+    known: Collection[str],
+    origin: Origin,
+    uses_weights: bool = False,
 ) -> Targets:
     """Checked targets, under the model's spelling of the `known` moments (empty if undeclared)."""
     place = origin.place("calibrate", "targets")
+    draws = None
     if isinstance(targets, DataMoments):
         if covariance is not None and covariance is not targets.covariance:
             raise InputError(
                 f"{origin.place('calibrate', 'covariance')}: the result of data_moments brings "
                 "its own. To use another, pass the result's .moments as the targets."
             )
-        covariance, targets = targets.covariance, targets.moments
+        covariance, draws, targets = targets.covariance, targets.draws, targets.moments
     rows = _read(targets, origin, place)
     if not rows:
         raise InputError(f"{place}: there are none. Give at least one moment and its value.")
@@ -71,13 +86,20 @@ def load_targets(
             )
     values = np.array([row.value.value for row in rows], dtype=float)
     errors = _standard_errors(names, rows)
+    weights = tuple(row.weight for row in rows)
+    has_weights = not all(math.isnan(weight.value) for weight in weights)
+    if has_weights and not uses_weights:
+        warnings.warn(
+            f"{place}: the column 'weight' is not used. A calibration uses it if its `weights` are "
+            '"column".',
+            stacklevel=2,
+        )
+    matrix = None if errors is None else np.diag(errors**2)
     if covariance is not None:
         matrix = load_matrix(covariance, names, origin=origin, key="covariance", known=known)
         _require_agreement(names, rows, np.diag(matrix))
-        return Targets(names, values, matrix, errors_only=False)
-    if errors is None:
-        return Targets(names, values, None, errors_only=False)
-    return Targets(names, values, np.diag(errors**2), errors_only=True)
+    errors_only = covariance is None and errors is not None
+    return Targets(names, values, matrix, errors_only, draws, weights if has_weights else None)
 
 
 def _read(targets: object, origin: Origin, place: str) -> list[_Target]:
@@ -95,25 +117,25 @@ def _read(targets: object, origin: Origin, place: str) -> list[_Target]:
 
 def _from_item(name: object, given: Any, place: str) -> _Target:
     own_place = f"{place}, {name!r}"
-    value, error = given, None
-    if isinstance(given, Mapping) and "value" in given and set(given) <= {"value", "se"}:
-        value, error = given["value"], given.get("se")
+    value, error, weight = given, None, None
+    if isinstance(given, Mapping) and "value" in given and set(given) <= set(_COLUMNS[1:]):
+        value, error, weight = given["value"], given.get("se"), given.get("weight")
     elif isinstance(given, tuple | list) and len(given) == 2:
         value, error = given
     elif isinstance(given, Mapping | tuple | list):
         raise InputError(f"{own_place}: got {given!r:.60}. Give a value, or a (value, se) pair.")
-    return _Target(name, place, to_entry(value, own_place), to_entry(error, own_place))
+    return _Target(name, place, *(to_entry(part, own_place) for part in (value, error, weight)))
 
 
 def _from_frame(frame: pd.DataFrame, place: str) -> list[_Target]:
     headers = list(map(fold, frame.columns))
     if "moment" not in headers and all(isinstance(label, str) for label in frame.index):
         frame = frame.rename_axis("moment").reset_index()
-    moment, value, error = _find_columns(frame.columns, place)
-    errors = [None] * len(frame) if error is None else frame[error]
+    moment, *others = _find_columns(frame.columns, place)
+    columns = [[None] * len(frame) if found is None else frame[found] for found in others]
     return [
-        _from_item(name, pair, place)
-        for name, *pair in zip(frame[moment], frame[value], errors, strict=True)
+        _from_item(name, dict(zip(_COLUMNS[1:], parts, strict=True)), place)
+        for name, *parts in zip(frame[moment], *columns, strict=True)
     ]
 
 
@@ -124,8 +146,8 @@ def _from_file(path: Path) -> list[_Target]:
         # As pandas and R write row labels.
         labels = [h for h in headers if h in table.unnamed and not table.holds_numbers(h)]
         headers = {("moment" if [h] == labels else h): h for h in headers}
-    moment, value, error = (headers.get(found) for found in _find_columns(headers, table.source))
-    assert moment is not None and value is not None
+    moment, *others = (headers.get(found) for found in _find_columns(headers, table.source))
+    assert moment is not None
     for header in list(table.cells)[1:]:
         if header in table.unnamed and table.holds_numbers(header):
             position = next(at for at, cell in enumerate(table.cells[header]) if cell != "")
@@ -133,47 +155,58 @@ def _from_file(path: Path) -> list[_Target]:
                 f"{table.place(position)}: '{table.cells[header][position]}' stands in a column "
                 "with no name. Name the column, or write decimals with a point."
             )
-    values = table.numbers(value)
-    errors = table.numbers(error) if error else [math.nan] * len(values)
+    blank = [math.nan] * len(table.cells[moment])
+    columns = [(header or "", table.numbers(header) if header else blank) for header in others]
     return [
         _Target(
             name,
             table.place(position),
-            to_entry(values[position], table.place(position, value)),
-            to_entry(errors[position], table.place(position, error or "")),
+            *(
+                to_entry(cells[position], table.place(position, header))
+                for header, cells in columns
+            ),
         )
         for position, name in enumerate(table.cells[moment])
     ]
 
 
 def _find_columns(headers: Iterable[Any], place: str) -> list[Any]:
-    """The moment, value and se columns as they are written. The last may be None."""
+    """The moment, value, se and weight columns as they are written. The last two may be None."""
     headers = list(headers)
     found = []
     for column in _COLUMNS:
         alike = [header for header in headers if fold(header) == column]
         if len(alike) > 1:
             raise InputError(f"{place}: two columns are named '{column}'. Keep one.")
-        if not alike and column != "se":
+        if not alike and column in _COLUMNS[:2]:
             raise InputError(
                 f"{place}: there is no column '{column}', only {', '.join(map(repr, headers))}. "
-                "Targets have the columns moment, value and, optionally, se."
+                "Targets have the columns moment, value and, optionally, se and weight."
             )
         found.append(alike[0] if alike else None)
     for header in headers:
-        if found[-1] is None and _LIKE_SE.fullmatch(re.sub(r"[\W_]", "", fold(header))):
-            raise InputError(
-                f"{place}: column '{header}' would be ignored. Name it 'se' if it holds the "
-                "targets' standard errors, or else remove it."
-            )
+        if header not in found:
+            _flag_if_meant_for_us(header, place, has_errors=found[2] is not None)
     return found
+
+
+def _flag_if_meant_for_us(header: Any, place: str, *, has_errors: bool) -> None:
+    words = re.split(r"[\W_]+", fold(header))
+    remedy = "Name it 'se' if it holds the targets' standard errors, or else remove it."
+    if not has_errors and _LIKE_SE.fullmatch("".join(words)):
+        raise InputError(f"{place}: column '{header}' would be ignored. {remedy}")
+    if any(map(_LIKE_WEIGHT.fullmatch, words)):
+        remedy = "If it holds weights, name it 'weight' and set `weights` to \"column\"."
+    elif has_errors or not any(map(_LIKE_PRECISION.fullmatch, [*words, "".join(words)])):
+        return
+    warnings.warn(f"{place}: column '{header}' is ignored. {remedy}", stacklevel=2)
 
 
 def _standard_errors(names: Sequence[str], rows: Sequence[_Target]) -> NDArray[np.float64] | None:
     errors = np.array([row.error.value for row in rows], dtype=float)
     if np.isnan(errors).all():
         return None
-    for name, (_, _, value, error) in zip(names, rows, strict=True):
+    for name, (_, _, value, error, _) in zip(names, rows, strict=True):
         if math.isnan(error.value):
             raise InputError(
                 f"{error.place}: '{name}' has no standard error, but other targets do. "

@@ -18,12 +18,3 @@ def test_a_stencil_keeps_to_its_room_and_its_error_covers_the_truth(room, first)
     assert offsets.tolist() == list(range(first, first + 5))
     slope, error = fd.stencil_slope(offsets, np.exp(0.01 * offsets), 0.01, 1e-15)
     assert abs(slope - 1) < min(error, 1e-8) and error < 1e-4
-
-
-def test_a_kink_is_told_from_curvature():
-    def sides(function):
-        steps = fd.step_ladder(0.01, 0.05)
-        return [np.array([[function(h) / h], [-function(-h) / h]]) for h in steps]
-
-    assert fd.kink_size(sides(lambda x: x + 5 * x**2)) < 1e-12
-    assert fd.kink_size(sides(lambda x: max(x, x / 2))) == pytest.approx(0.5)

@@ -11,6 +11,7 @@ class Budget:
         self.solves = solves or math.inf
         self._deadline = time.monotonic() + (seconds or math.inf)
         self.used = 0
+        self.rounds = 0
         self.reserved = 0  # kept back for the derivatives, once there is an estimate
         self.ignores_time = False
 

@@ -13,9 +13,13 @@ class Descent:
     best: Evaluation
     movable: np.ndarray  # a mask; a profile holds one parameter
     converged: bool = False
-    is_jagged: bool = False  # small steps misled it, or were not tried
+    is_jagged: bool = False  # the moments are rough, so it takes no small steps
+    may_be_rough: bool = True  # False once that has been tested
     slopes: np.ndarray | None = None  # of the residual near `best`, in the unit box
     at_edge: list[int] = field(default_factory=list)  # parameters stopped by failing solves
+    rivals: list["Descent"] = field(default_factory=list)  # the search's others
+    joined: "Descent | None" = None  # the rival whose minimum it was heading into, when it stopped
+    is_stranded: bool = False  # it stopped on a plateau or a ledge, above a better minimum
 
     def plan(
         self, problem: Problem, slopes: np.ndarray, radius: float, reach: np.ndarray | None = None

@@ -145,6 +145,11 @@ class EvaluationLog:
             name: float(self._folder.read(name, row)[0]) for name in self._writer.outputs.moments
         }
 
+    def warning(self, evaluation: Evaluation) -> str:
+        """What the model warned of in a solve that succeeded."""
+        self.save()
+        return str(self._folder.read("message", [np.array([evaluation.row])])[0])
+
 
 def _stored_losses(evaluations: Sequence[Evaluation]) -> np.ndarray:
     return np.array([e.loss if e.is_usable else np.nan for e in evaluations])

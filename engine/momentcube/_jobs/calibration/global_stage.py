@@ -1,13 +1,17 @@
 """The global stage: candidate points from an Optuna sampler."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import optuna
 from optuna.distributions import FloatDistribution
 
+from momentcube._core.errors import RunError
 from momentcube._jobs.calibration.problem import Evaluation, Problem, Steps
 from momentcube._jobs.calibration.samplers import GENERATION, SOBOL_BATCH, make_sampler
+from momentcube.contract import MomentcubeError
 
 _FIRST_BATCH = 32  # spread over the whole box, so a model that fails at all of them is broken
 
@@ -17,6 +21,19 @@ def search_space(problem: Problem) -> dict[str, FloatDistribution]:
     ends = zip(problem.low.tolist(), problem.high.tolist(), strict=True)
     sides = zip(problem.names, ends, problem.spans_decades.tolist(), strict=True)
     return {name: FloatDistribution(*pair, log=log) for name, pair, log in sides}
+
+
+@contextlib.contextmanager
+def _sampler_errors() -> Iterator[None]:
+    try:
+        yield
+    except (MomentcubeError, OSError):
+        raise
+    except Exception as error:
+        raise RunError(
+            f"The sampler failed with {type(error).__name__}: {error}\nChoose another `sampler`; "
+            "the solves so far will be reused."
+        ) from error
 
 
 class GlobalStage:
@@ -31,14 +48,16 @@ class GlobalStage:
     def sample(self, count: int) -> Steps[list[Evaluation]]:
         evaluations: list[Evaluation] = []
         while left := count - len(evaluations):
-            batch = SOBOL_BATCH if self._asked else _FIRST_BATCH
+            batch = max(SOBOL_BATCH if self._asked else _FIRST_BATCH, self._problem.batch)
             size = min(left, GENERATION if self._is_adaptive else batch)
-            trials = [self._study.ask(dict(self._space)) for _ in range(size)]
+            with _sampler_errors():
+                trials = [self._study.ask(dict(self._space)) for _ in range(size)]
             self._asked += size
             points = [np.array([trial.params[name] for name in self._space]) for trial in trials]
             found = yield from self._problem.evaluate(points)
             # A failure's loss is infinite. Told as a failed trial, a sampler would ignore it.
-            for trial, evaluation in zip(trials, found, strict=True):
-                self._study.tell(trial, evaluation.loss)
+            with _sampler_errors():
+                for trial, evaluation in zip(trials, found, strict=True):
+                    self._study.tell(trial, evaluation.loss)
             evaluations += found
         return evaluations

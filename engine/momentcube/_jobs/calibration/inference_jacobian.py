@@ -1,115 +1,153 @@
-"""Derivatives for inference: second order, and checked against other step sizes."""
+"""Derivatives for inference, which must hold across the estimate's own uncertainty."""
 
-import itertools
-from dataclasses import dataclass
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
+from momentcube._jobs.calibration.descent import Descent
 from momentcube._jobs.calibration.problem import Evaluation, Problem, Steps, moved, together
-from momentcube._jobs.calibration.search_jacobian import WIDEST_STEP, stands_out
-from momentcube._numerics.finite_differences import (
-    central_step,
-    kink_size,
-    parabola_slope,
-    relative_gap,
-    step_ladder,
-)
+from momentcube._jobs.calibration.significance import rough_errors
+from momentcube._numerics.finite_differences import central_step
+from momentcube._numerics.steady_slopes import Line, Slopes, measure_slopes
 
-_AGREEMENT = 0.002
-DOUBTFUL = 0.02  # an error that a reader must be told of
+DOUBTFUL = 0.02  # a relative error that a reader must be told of
+_WIDEST = 0.25  # of the distance between the bounds
+_WITHOUT_ERRORS = 0.01  # likewise
+_LEAST_RATIO = 40  # of the wide step to the narrow one, which leaves two steps between them
 
 
-@dataclass(frozen=True)
-class Derivative:
-    values: np.ndarray
-    error: float  # relative, from the disagreement between steps' sizes, or at a kink their signs
+def solves_for_inference(descent: Descent) -> int:
+    """About what the derivatives at this estimate will take."""
+    return (24 if descent.is_jagged else 4) * len(descent.movable) + 2
 
 
-def checked_jacobian(
-    problem: Problem, base: Evaluation, *, is_jagged: bool
-) -> Steps[list[Derivative | None]]:
+def uncertainty(problem: Problem, at: Evaluation, slopes: np.ndarray | None) -> np.ndarray:
+    """Two standard errors of each parameter, or what stands in for them."""
+    reach = np.full(len(at.point), _WITHOUT_ERRORS)
+    if problem.covariance is not None and slopes is not None:
+        reach = 2 * rough_errors(problem, at, slopes)
+    return np.asarray(np.fmin(reach * problem.width, _widest(problem, at.point) / 2))
+
+
+def weighted_slopes(problem: Problem, columns: list[Slopes]) -> np.ndarray:
+    """Of the residual, in the unit box."""
+    return np.asarray(problem.root @ np.column_stack([c.values for c in columns]) * problem.width)
+
+
+def steady_jacobian(problem: Problem, descent: Descent) -> Steps[list[Slopes | None]]:
     """Each parameter's column, or None where the model fails on both sides."""
-    columns = [_column(problem, base, at, is_jagged) for at in range(len(base.point))]
-    return (yield from together(columns))
+    base, slopes = descent.best, descent.slopes
+    reach = uncertainty(problem, base, slopes)
+    may_be_steps = np.zeros(len(base.moments), dtype=bool)
+    for _ in range(3):
+        lines = [
+            _line(problem, base, at, reach[at], slopes, may_be_steps) for at in range(len(reach))
+        ]
+        columns = yield from together(
+            [
+                _measure(problem, base, line, partial(moved, base.point, at))
+                for at, line in enumerate(lines)
+            ]
+        )
+        if not all(columns):
+            break
+        found = [column for column in columns if column]
+        # The search's own slopes may have been far off, and so the reach that they gave.
+        slopes = weighted_slopes(problem, found)
+        needed = uncertainty(problem, base, slopes)
+        is_short = needed > 2 * np.array([line.wide for line in lines])
+        is_still = ~np.any([column.values for column in found], axis=0) & problem.varying_moments()
+        if not is_short.any() and not (is_still & ~may_be_steps).any():
+            break
+        reach, may_be_steps = np.where(is_short, needed, reach), may_be_steps | is_still
+    return columns
 
 
-def _column(
-    problem: Problem, base: Evaluation, at: int, is_jagged: bool
-) -> Steps[Derivative | None]:
-    widest = WIDEST_STEP * problem.width[at]
-    steps = step_ladder(central_step(problem.precision, problem.scale(base.point)[at]), widest)
-    slopes = yield from together([_slope(problem, base, at, step) for step in steps[:2]])
-    narrow, wide = slopes
-    if narrow is None:  # wedged between failures
-        narrow = yield from _slope(problem, base, at, steps[0] / 100)
-    if narrow is None or wide is None:
-        return None if narrow is None else Derivative(narrow, 0.0)
-    error = relative_gap(narrow, wide, problem.root)
-    is_clear = (
-        stands_out(problem, base, narrow * steps[0], 10)
-        and _drowned(problem, base, narrow, steps[0]) <= DOUBTFUL
+def is_rough_near(problem: Problem, descent: Descent) -> Steps[bool]:
+    """Whether small steps misjudge the residual's slope, along one line through the best point."""
+    base = descent.best
+    size = np.where(problem.low > 0, 0, 0.2 * problem.width)
+    size = np.maximum(problem.scale(base.point), size) * descent.movable
+    inward = np.where(problem.in_box(base.point) > 0.5, -1, 1)
+    direction = size * inward * np.random.default_rng(0).uniform(0.5, 1, len(size))
+    ends = (np.array([problem.low, problem.high]) - base.point)[:, descent.movable]
+    limits = np.sort(ends / direction[descent.movable], axis=0)
+    narrow = central_step(problem.precision, 1.0) / 3
+    wide = max(0.05, min(_LEAST_RATIO * narrow, 0.3))
+    assert descent.slopes is not None
+    line = Line(
+        narrow=min(narrow, wide / _LEAST_RATIO),
+        wide=wide,
+        widest=wide,
+        room=(-limits[0].max(), limits[1].min()),
+        agreement=5 * DOUBTFUL,
+        unit=_unit(problem, base, descent.slopes @ (wide * direction / problem.width)),
+        resolution=_resolution(problem, base),
+        spare=problem.batch,
     )
-    if error <= _AGREEMENT and is_clear and not is_jagged:
-        found = Derivative(narrow, error)
-    else:
-        slopes += yield from together([_slope(problem, base, at, step) for step in steps[2:]])
-        ladder = [(s, v) for s, v in zip(steps, slopes, strict=True) if v is not None]
-        found = _steadiest(problem, base, ladder)
-    kink = yield from _kink(problem, base, at, steps[: len(slopes)])
-    is_kinked = kink > max(10 * found.error, DOUBTFUL)  # noise alone gives a few times the error
-    return Derivative(found.values, kink) if is_kinked else found
+    found = yield from _measure(problem, base, line, lambda offset: base.point + offset * direction)
+    if found is None:
+        return False
+    rough, whole = (problem.root @ (found.values * mask) for mask in (found.is_rough, True))
+    return bool(np.linalg.norm(rough) > 0.1 * np.linalg.norm(whole))
 
 
-def _steadiest(
-    problem: Problem, base: Evaluation, ladder: list[tuple[float, np.ndarray]]
-) -> Derivative:
-    """Noise spoils short steps and curvature long ones: take the three in a row that agree best."""
-    if not any(slope.any() for _, slope in ladder):
-        return Derivative(ladder[0][1], 0.0)
-    candidates = []
-    for first in range(max(len(ladder) - 2, 1)):
-        steps, slopes = zip(*ladder[first : first + 3], strict=True)
-        errors = [relative_gap(one, two, problem.root) for one, two in itertools.pairwise(slopes)]
-        found = Derivative(np.average(slopes, axis=0, weights=steps), max(errors, default=0.0))
-        doubt = max(found.error, _drowned(problem, base, slopes[0], steps[0]))
-        candidates.append((doubt, found))
-    return min(reversed(candidates), key=lambda candidate: candidate[0])[1]
+def _widest(problem: Problem, point: np.ndarray) -> np.ndarray:
+    widest = _WIDEST * problem.width
+    return np.where(problem.spans_decades, np.minimum(widest, point / 2), widest)
 
 
-def _noise(problem: Problem, base: Evaluation) -> np.ndarray:
-    """Row by row, a change no larger than this is no response at all."""
+def _line(
+    problem: Problem,
+    base: Evaluation,
+    at: int,
+    reach: float,
+    slopes: np.ndarray | None,
+    may_be_steps: np.ndarray,
+) -> Line:
+    value, widest = base.point[at], _widest(problem, base.point)[at]
+    usual = central_step(problem.precision, max(problem.scale(base.point)[at], reach)) / 3
+    wide = min(max(reach, _LEAST_RATIO * usual), widest)
+    change = np.zeros(len(base.moments)) if slopes is None else slopes[:, at] / problem.width[at]
+    return Line(
+        narrow=min(usual, wide / _LEAST_RATIO),
+        wide=wide,
+        widest=widest,
+        room=(value - problem.low[at], problem.high[at] - value),
+        agreement=DOUBTFUL,
+        unit=_unit(problem, base, change * wide),
+        resolution=_resolution(problem, base),
+        may_be_steps=may_be_steps,
+        spare=problem.batch // len(base.point),
+    )
+
+
+def _unit(problem: Problem, base: Evaluation, change: np.ndarray) -> np.ndarray:
+    """The change in each moment that matters: its standard error, or its share of `change`."""
+    weights = np.linalg.norm(problem.root, axis=0)
+    typical = np.sqrt(np.mean(change**2))
+    unit = np.where(weights > 0, typical / np.where(weights > 0, weights, 1), np.abs(base.moments))
+    if problem.covariance is None:
+        return unit
+    errors = np.sqrt(np.diag(problem.covariance))
+    return np.where(errors > 0, errors, unit)
+
+
+def _resolution(problem: Problem, base: Evaluation) -> np.ndarray:
     return np.asarray(3 * (problem.declared_precision or 1e-15) * np.abs(base.moments))
 
 
-def _drowned(problem: Problem, base: Evaluation, slope: np.ndarray, step: float) -> float:
-    """How large a response the rows that showed none could hide, next to those that did."""
-    hidden = np.linalg.norm(np.abs(problem.root) @ (_noise(problem, base) * (slope == 0)))
-    seen = np.linalg.norm(problem.root @ slope) * step
-    return float(hidden / seen) if seen else 1.0
-
-
-def _kink(problem: Problem, base: Evaluation, at: int, steps: list[float]) -> Steps[float]:
-    """From points already solved."""
-    room = min(base.point[at] - problem.low[at], problem.high[at] - base.point[at])
-    sides = []
-    for step in (step for step in steps if step < room):
-        up, down = yield from problem.evaluate(moved(base.point, at, s) for s in (step, -step))
-        if not (up.is_usable and down.is_usable):
-            break
-        sides.append(np.array([up.residual - base.residual, base.residual - down.residual]) / step)
-    return kink_size(sides)
-
-
-def _slope(problem: Problem, base: Evaluation, at: int, step: float) -> Steps[np.ndarray | None]:
-    """The slope of the parabola through three points: central if it can be, else one-sided."""
-    for multiples in ((1, -1), (1, 2), (-1, -2)):
-        points = [moved(base.point, at, multiple * step) for multiple in multiples]
-        if not all(problem.low[at] <= point[at] <= problem.high[at] for point in points):
-            continue
-        one, two = yield from problem.evaluate(points)
-        first, second = one.point[at] - base.point[at], two.point[at] - base.point[at]
-        if one.is_usable and two.is_usable and first and first != second:
-            rises = one.moments - base.moments, two.moments - base.moments
-            slope = parabola_slope((first, second), rises)
-            return np.where(np.abs(slope) * step > _noise(problem, base), slope, 0.0)
-    return None
+def _measure(
+    problem: Problem, base: Evaluation, line: Line, point_at: Callable[[float], np.ndarray]
+) -> Steps[Slopes | None]:
+    probe = measure_slopes(line)
+    try:
+        offsets = next(probe)
+        while True:
+            found = yield from problem.evaluate(map(point_at, offsets))
+            rises = [e.moments - base.moments + (0 if e.is_usable else np.nan) for e in found]
+            offsets = probe.send(np.array(rises))
+    except StopIteration as finished:
+        slopes: Slopes | None = finished.value
+        return slopes

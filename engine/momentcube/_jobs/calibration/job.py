@@ -1,5 +1,6 @@
 """A search as the orchestrator sees it: rounds of points, answered from the store if it can."""
 
+import math
 from collections import Counter, deque
 from itertools import islice, takewhile
 
@@ -48,6 +49,7 @@ class CalibrationJob:
         self._queue: deque[Request] = deque()
         self._out: dict[int, list[Request]] = {}
         self._widest_round = 0
+        self._hosts = 0
         self._is_affordable = True
         self._least_loss = np.inf
         self.is_finished = False
@@ -57,7 +59,8 @@ class CalibrationJob:
         """Feed the search until it asks for something that is not in the store."""
         try:
             while not self._queue:
-                self._round = self._answer() if has_started else next(self._steps)
+                with np.errstate(all="ignore"):  # the search checks for overflow where it matters
+                    self._round = self._answer() if has_started else next(self._steps)
                 has_started = True
                 self._queue_round()
         except StopIteration:
@@ -68,7 +71,9 @@ class CalibrationJob:
         for evaluation in found:
             self._log.used[evaluation.row] = evaluation
             self._least_loss = min(self._least_loss, evaluation.loss)
-        self._budget.used = len(self._log.used)
+        new = len(self._log.used) - self._budget.used
+        self._budget.rounds += math.ceil(new / (self._problem.batch or new or 1))
+        self._budget.used += new
         if self._is_affordable and len(found) == len(self._round):
             return self._steps.send(found)
         return self._steps.throw(BudgetSpent())
@@ -97,6 +102,7 @@ class CalibrationJob:
         return dict(zip(self._problem.names, points.T, strict=True))
 
     def ask(self, slot: HostSlot) -> Block | None:
+        self._hosts = max(self._hosts, slot.hosts)
         size = self._sizer.block_size(slot, len(self._queue)) if self._queue else 0
         if not size:
             return None
@@ -125,6 +131,16 @@ class CalibrationJob:
             if self._errors.are_all and self._counts.total() >= _ERRORS_BEFORE_STOPPING:
                 self._errors.stop_run()
             self._advance()
+
+    def batch_advice(self) -> str:
+        """About this run's workers, so it is no part of the stored result."""
+        each = self._budget.used / max(self._budget.rounds, 1)
+        if self._problem.batch or self._hosts < max(1.5 * each, 4):
+            return ""
+        return (
+            f"A round had {each:.1f} points on average, so most of the {self._hosts} workers stood "
+            f"idle. With batch = {self._hosts} the search takes more solves in fewer rounds."
+        )
 
     def save(self) -> None:
         self._log.save()

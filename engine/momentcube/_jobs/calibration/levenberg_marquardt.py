@@ -7,9 +7,12 @@ wherever they take a difference.
 import numpy as np
 
 from momentcube._jobs.calibration.descent import Descent
-from momentcube._jobs.calibration.implicit_filtering import refine_by_stencil
+from momentcube._jobs.calibration.implicit_filtering import refine_by_stencil, refine_rough
+from momentcube._jobs.calibration.inference_jacobian import is_rough_near
+from momentcube._jobs.calibration.minima import joins_a_rival
 from momentcube._jobs.calibration.problem import Evaluation, Problem, Steps, best_of, moved
-from momentcube._jobs.calibration.search_jacobian import forward_jacobian
+from momentcube._jobs.calibration.search_jacobian import forward_jacobian, forward_points
+from momentcube._jobs.calibration.significance import chi_square_unit
 from momentcube._numerics.least_squares import bounded_step, broyden_update
 from momentcube._numerics.residual_curvature import ResidualCurvature
 
@@ -20,19 +23,35 @@ _DOUBTFUL_GAIN = 1e-7  # what the error of a forward difference can promise fals
 _NEGLIGIBLE_STEP = 1e-10  # of a parameter's scale
 _EDGE = 1e-7  # in the unit box
 _FINEST_MOVE = 1e-12
+_SHORT_STEP = 0.03
+_STEEPEST = 1e150  # its square must not overflow
+_CREEPING_STEPS = 8
+_CREEPING_GAIN = 1e-4  # of χ², which is a hundredth of a standard error
 
 
-def refine_by_least_squares(problem: Problem, descent: Descent) -> Steps[None]:
+def refine(problem: Problem, descent: Descent) -> Steps[None]:
+    """By small steps, unless the moments prove rough."""
     if problem.solves_cold:  # so that a difference compares like with like
-        again = yield from problem.evaluate_one(descent.best.point)
+        point = descent.best.point
+        ahead = forward_points(problem, point, descent.movable, np.ones(len(point)))
+        again = yield from problem.evaluate_one(point, ahead)
         descent.best = again if again.is_usable else descent.best
+    if not descent.is_jagged:
+        yield from _refine_smooth(problem, descent)
+    if descent.is_jagged and not descent.joined:
+        yield from refine_rough(problem, descent)
+
+
+def _refine_smooth(problem: Problem, descent: Descent) -> Steps[None]:
     for _ in range(3):
         search = _TrustRegion(problem, descent)
         yield from search.run()
         if search.has_stalled:
-            before = descent.best.loss
-            yield from refine_by_stencil(problem, descent, first_step=0.01, patience=2)
-            descent.is_jagged |= descent.best.loss < (1 - 1e-3) * before - search.noise
+            yield from search.test_for_roughness()
+        if descent.is_jagged or descent.joined:
+            return
+        if search.has_stalled:
+            yield from refine_by_stencil(problem, descent)
         is_walled_in = yield from search.confirm_edges()
         if not search.has_converged or is_walled_in:
             break
@@ -45,6 +64,8 @@ class _TrustRegion:
         self._descent = descent
         self._radius = _FIRST_RADIUS
         self._reach = np.ones((2, len(problem.names)))  # shortened where moves have failed
+        self._widen = np.ones(len(problem.names))
+        self._looks_ahead = problem.batch > descent.movable.sum()
         self.has_converged = False
         self.has_stalled = False  # the slopes promise a gain that no step delivers
 
@@ -57,30 +78,73 @@ class _TrustRegion:
 
     def run(self) -> Steps[None]:
         problem, descent = self._problem, self._descent
-        widen = np.ones(len(problem.names))
         curvature = ResidualCurvature(len(problem.names))
+        losses = []
         for _ in range(_MOST_JACOBIANS):
-            jacobian = yield from forward_jacobian(problem, descent.best, descent.movable, widen)
-            descent.slopes = slopes = problem.root @ jacobian * problem.width
             before = descent.best
+            jacobian = yield from forward_jacobian(problem, before, descent.movable, self._widen)
+            slopes = problem.root @ jacobian * problem.width
+            descent.slopes = slopes = np.where(np.abs(slopes).max(axis=0) < _STEEPEST, slopes, 0.0)
+            if (~jacobian.any(axis=1) & problem.varying_moments()).any():  # perhaps between jumps
+                yield from self.test_for_roughness()
+            if descent.is_jagged:
+                return
             extra = curvature.rows(problem.in_box(before.point), before.residual, slopes)
             has_moved = extra.any() and (yield from self._step(slopes, extra))
             if extra.any() and not has_moved:  # what was learnt must not decide that it is over
                 self._radius = max(self._radius, 1e-3)
-            if not has_moved and not (yield from self._step(slopes, extra[:0])):
+            has_moved = has_moved or (yield from self._step(slopes, extra[:0]))
+            losses.append(before.loss)
+            if not has_moved or self._is_creeping(losses, slopes):
                 self.has_converged = True
                 return
-            # While the loss keeps halving, Broyden's update does for a new Jacobian.
-            while descent.best.loss < 0.5 * before.loss:
-                taken = (descent.best.point - before.point) / problem.width
-                slopes = broyden_update(slopes, taken, descent.best.residual - before.residual)
-                before = descent.best
-                step, point = descent.plan(problem, slopes, self._radius, self._reach)
-                if self._is_negligible(step, descent.predicted_gain(slopes, step)):
-                    break
-                trial = yield from problem.evaluate_one(point)
-                if trial.loss < before.loss:
-                    descent.best = trial
+            if not self._looks_ahead:
+                yield from self._coast(slopes, before)
+            if descent.is_jagged or joins_a_rival(problem, descent):
+                return
+
+    def test_for_roughness(self) -> Steps[None]:
+        descent = self._descent
+        if descent.may_be_rough:
+            descent.may_be_rough = False
+            descent.is_jagged = yield from is_rough_near(self._problem, descent)
+
+    def _coast(self, slopes: np.ndarray, before: Evaluation) -> Steps[None]:
+        """While the loss keeps halving, Broyden's update does for a new Jacobian."""
+        problem, descent = self._problem, self._descent
+        while descent.best.loss < 0.5 * before.loss and not joins_a_rival(problem, descent):
+            taken = (descent.best.point - before.point) / problem.width
+            slopes = broyden_update(slopes, taken, descent.best.residual - before.residual)
+            before = descent.best
+            step, point = descent.plan(problem, slopes, self._radius, self._reach)
+            if self._is_negligible(step, descent.predicted_gain(slopes, step)):
+                break
+            descent.best = best_of([before, (yield from problem.evaluate_one(point))])
+
+    def _is_creeping(self, losses: list[float], slopes: np.ndarray) -> bool:
+        """Whether neither the last steps nor the whole way ahead mean anything statistically."""
+        problem, descent = self._problem, self._descent
+        if problem.covariance is None or len(losses) < _CREEPING_STEPS:
+            return False
+        step, _ = descent.plan(problem, slopes, 1.0, self._reach)
+        gain = losses[-_CREEPING_STEPS] - descent.best.loss + descent.predicted_gain(slopes, step)
+        return gain < _CREEPING_GAIN * chi_square_unit(problem, descent.best)
+
+    def _scout(self, model: np.ndarray) -> Steps[None]:
+        """Solve steps of several lengths, with the differences at their ends; keep the best."""
+        problem, descent = self._problem, self._descent
+        longest, _ = descent.plan(problem, model, 4 * self._radius, self._reach)
+        if self._is_negligible(longest, descent.predicted_gain(model, longest)):
+            return
+        count = int(np.clip(problem.batch - descent.movable.sum(), 1, 4))
+        radii = [4 * self._radius, *(np.linalg.norm(longest) / 2.5 ** np.arange(1, count))]
+        points = [descent.plan(problem, model, radius, self._reach)[1] for radius in radii]
+        ahead = (
+            p for end in points for p in forward_points(problem, end, descent.movable, self._widen)
+        )
+        found = yield from problem.evaluate(points, ahead)
+        best = best_of(found)
+        self._radius = radii[found.index(best) if best.loss < descent.best.loss else -1]
 
     def _is_negligible(self, step: np.ndarray, gain: float) -> bool:
         problem, best = self._problem, self._descent.best
@@ -92,6 +156,10 @@ class _TrustRegion:
         problem, descent = self._problem, self._descent
         model, failures = np.vstack([slopes, curvature]), 0
         while True:
+            if descent.is_jagged:
+                return False
+            if self._looks_ahead:
+                yield from self._scout(model)
             best = descent.best
             step, point = descent.plan(problem, model, self._radius, self._reach)
             gain, length = descent.predicted_gain(model, step), float(np.linalg.norm(step))
@@ -104,7 +172,10 @@ class _TrustRegion:
                     self._radius = length / 2
                 continue
             if best.loss - trial.loss < 0.25 * gain:
-                trial = yield from self._bend(slopes, step, trial)
+                if self._is_suspect(slopes, step, trial):
+                    yield from self.test_for_roughness()
+                if not (self._looks_ahead and trial.loss < best.loss):
+                    trial = yield from self._bend(slopes, step, trial)
             ratio = (best.loss - trial.loss) / gain
             if ratio < 0.25:
                 self._radius = length / (2 if ratio > 0 else 4)
@@ -123,6 +194,12 @@ class _TrustRegion:
             promise > 1e-4 * best.loss + 100 * self.noise and not self._is_negligible(step, promise)
         )
         return False
+
+    def _is_suspect(self, slopes: np.ndarray, step: np.ndarray, trial: Evaluation) -> bool:
+        """Whether a short step went further astray than curvature usually takes it."""
+        surprise = trial.residual - self._descent.best.residual - slopes @ step
+        size = np.linalg.norm(np.abs(slopes) @ np.abs(step))
+        return bool(np.abs(step).max() < _SHORT_STEP and np.linalg.norm(surprise) > 0.1 * size)
 
     def _bend(self, slopes: np.ndarray, step: np.ndarray, trial: Evaluation) -> Steps[Evaluation]:
         """A straight step leaves a curved valley. Correct it for the curvature that it revealed."""

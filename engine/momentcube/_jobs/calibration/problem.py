@@ -6,7 +6,7 @@ so a stopped search resumes by running again against the stored evaluations.
 """
 
 from collections.abc import Generator, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
 from typing import TypeVar
@@ -69,11 +69,18 @@ class Problem:
     root: np.ndarray
     declared_precision: float | None
     uses_warm_starts: bool
+    covariance: np.ndarray | None = None  # of moments − targets, simulation noise included
+    batch: int = 0  # the points that a round may be filled to, with guesses at what comes next
     may_solve_cold: bool = True
     stage: Stage = Stage.GLOBAL
+    #: What the search has been sent, by point and coldness. Copies of the problem share it.
+    solved: dict[tuple[tuple[float, ...], bool], Evaluation] = field(default_factory=dict)
 
     def at(self, stage: Stage) -> "Problem":
         return replace(self, stage=stage)
+
+    def shared_by(self, searches: int) -> "Problem":
+        return replace(self, batch=self.batch // max(searches, 1))
 
     @cached_property
     def width(self) -> np.ndarray:
@@ -119,22 +126,47 @@ class Problem:
         is_local = self.stage != Stage.GLOBAL
         return self.uses_warm_starts and self.may_solve_cold and is_local and not is_trusted
 
-    def evaluate(self, points: Iterable[np.ndarray]) -> Steps[list[Evaluation]]:
-        """The one way to a solve, so no solve leaves the bounds."""
-        inside = [tuple(np.clip(point, self.low, self.high).tolist()) for point in points]
-        if not inside:
-            return []
-        found = yield [Request(point, self.solves_cold, self.stage) for point in inside]
+    def varying_moments(self) -> np.ndarray:
+        """A mask of those that have taken more than one value."""
+        seen = [evaluation.moments for evaluation in self.solved.values() if evaluation.is_usable]
+        return np.asarray(np.ptp(seen, axis=0) > 0)
+
+    def evaluate(
+        self, points: Iterable[np.ndarray], ahead: Iterable[np.ndarray] = ()
+    ) -> Steps[list[Evaluation]]:
+        """The one way to a solve, so no solve leaves the bounds.
+
+        Points in `ahead` may be needed next, and fill what is left of the batch.
+        """
+        inside = self._inside(points)
+        guesses = self._inside(ahead) if self.batch else []
+        found = yield from self._fetch(inside, self.solves_cold, guesses)
         failures = (Status.NOT_CONVERGED, Status.ERROR)
         stuck = [at for at, evaluation in enumerate(found) if evaluation.status in failures]
         if stuck and self.solves_cold:  # the solver may get there only from a neighbour
-            retried = yield [Request(inside[at], False, self.stage) for at in stuck]
+            retried = yield from self._fetch([inside[at] for at in stuck], False, [])
             for at, evaluation in zip(stuck, retried, strict=True):
                 found[at] = evaluation
         return found
 
-    def evaluate_one(self, point: np.ndarray) -> Steps[Evaluation]:
-        return (yield from self.evaluate([point]))[0]
+    def evaluate_one(
+        self, point: np.ndarray, ahead: Iterable[np.ndarray] = ()
+    ) -> Steps[Evaluation]:
+        return (yield from self.evaluate([point], ahead))[0]
+
+    def _inside(self, points: Iterable[np.ndarray]) -> list[tuple[float, ...]]:
+        return [tuple(np.fmin(np.fmax(point, self.low), self.high).tolist()) for point in points]
+
+    def _fetch(
+        self, points: list[tuple[float, ...]], cold: bool, guesses: list[tuple[float, ...]]
+    ) -> Steps[list[Evaluation]]:
+        """What is known already costs no round."""
+        if needed := sum((point, cold) not in self.solved for point in set(points)):
+            new = [p for p in dict.fromkeys([*points, *guesses]) if (p, cold) not in self.solved]
+            del new[max(needed, self.batch) :]
+            found = yield [Request(point, cold, self.stage) for point in new]
+            self.solved.update(((p, cold), e) for p, e in zip(new, found, strict=True))
+        return [self.solved[point, cold] for point in points]
 
 
 def moved(point: np.ndarray, index: int, distance: float) -> np.ndarray:

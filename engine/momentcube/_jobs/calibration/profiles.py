@@ -1,31 +1,28 @@
 """Profiles: the least loss at each of several values of one parameter, all searched at once."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from momentcube._jobs.calibration.descent import Descent
-from momentcube._jobs.calibration.problem import Evaluation, Problem, Steps, together
+from momentcube._jobs.calibration.levenberg_marquardt import refine
+from momentcube._jobs.calibration.problem import Evaluation, Problem, Steps, best_of, together
 from momentcube._numerics.least_squares import bounded_step
 
-Refine = Callable[[Problem, Descent], Steps[None]]
 _POINTS_EACH_SIDE = 4
 
 
 def profile(
-    problem: Problem, centre: Descent, at: int, reach: float, refine: Refine
+    problem: Problem, centre: Descent, at: int, reach: float
 ) -> Steps[list[tuple[float, Descent | None]]]:
     """Hold parameter `at` at values within `reach` of the estimate. None means nothing solved."""
     value = centre.best.point[at]
     ends = (max(value - reach, problem.low[at]), min(value + reach, problem.high[at]))
     values = np.unique([np.linspace(value, end, _POINTS_EACH_SIDE + 1) for end in ends]).tolist()
-    found = yield from together([_hold(problem, centre, at, held, refine) for held in values])
+    each = problem.shared_by(len(values))
+    found = yield from together([_hold(each, centre, at, held) for held in values])
     return list(zip(values, found, strict=True))
 
 
-def _hold(
-    problem: Problem, centre: Descent, at: int, value: float, refine: Refine
-) -> Steps[Descent | None]:
+def _hold(problem: Problem, centre: Descent, at: int, value: float) -> Steps[Descent | None]:
     if value == centre.best.point[at]:
         return centre
     movable = np.arange(len(problem.names)) != at
@@ -39,7 +36,7 @@ def _hold(
         step = bounded_step(centre.slopes, residual, -place * movable, (1 - place) * movable, 1.0)
         starts.append(alone + step * problem.width)
     tried: list[Evaluation] = yield from problem.evaluate(starts)
-    descent = Descent(min(tried, key=lambda evaluation: evaluation.loss), movable)
+    descent = Descent(best_of(tried), movable, is_jagged=centre.is_jagged, may_be_rough=False)
     if not descent.best.is_usable:
         return None
     if movable.any():

@@ -14,11 +14,10 @@ from momentcube._jobs.calibration.budget import Budget
 from momentcube._jobs.calibration.evaluations import EvaluationLog, create_store
 from momentcube._jobs.calibration.job import CalibrationJob
 from momentcube._jobs.calibration.multistart import Search
-from momentcube._jobs.calibration.problem import Evaluation, Problem, best_of
-from momentcube._jobs.calibration.search_record import percent_warnings, record_search
+from momentcube._jobs.calibration.problem import Evaluation, Problem
+from momentcube._jobs.calibration.search_record import record_search, result_warnings
 from momentcube._jobs.calibration.start_points import stored_starts
 from momentcube._numerics.minimum_distance import weight_root
-from momentcube._results.inference.analysis import Analysis
 from momentcube._results.inference.record import ATTRIBUTE
 from momentcube._results.inference.result import Calibration
 from momentcube._runtime.orchestrator.early_stop import EarlyStop
@@ -32,17 +31,17 @@ from momentcube._store.status_counts import count_statuses, tally_statuses
 from momentcube._store.summary import describe_cells
 from momentcube._study.calibration import CalibrationStudy
 
-_PROFILE_STANDARD_ERRORS = 3
-
 
 @dataclass(frozen=True)
 class CalibrationOutcome:
     store: LockedStore
     folder: Folder
     result: Calibration
+    advice: str = ""
 
     def report(self) -> str:
         lines = [self.result.summary(), "", *describe_cells(tally_statuses(self.folder), "solve")]
+        lines += filter(None, [self.advice])
         if path := self.store.shown_path:
             export = f"momentcube status {shlex.quote(str(path))} --table estimates --format latex"
             lines += [f"Store: {path}", f"Next: {export}"]
@@ -67,6 +66,8 @@ def calibrate(store: LockedStore, study: CalibrationStudy) -> CalibrationOutcome
         root=weight_root(study.weights),
         declared_precision=model.precision,
         uses_warm_starts=model.takes_warm_start and options.warm_start,
+        covariance=study.gap_covariance,
+        batch=settings.batch or 0,
     )
     starts = None if settings.start_from is None else stored_starts(study, problem)
     search = Search(study, problem, budget, starts)
@@ -78,14 +79,8 @@ def calibrate(store: LockedStore, study: CalibrationStudy) -> CalibrationOutcome
     _begin(folder, attrs["study"])
     errors = EarlyStop(model.name, has_worked=has_worked)
 
-    def profile_reach() -> np.ndarray:
-        found = record_search(study, problem, search, log)
-        spread = Analysis(found).standard_errors
-        reach = np.inf if spread is None else _PROFILE_STANDARD_ERRORS * spread
-        return np.fmin(problem.width, reach)
-
     with open_session(store, folder, model, study.fixed, options) as session:
-        steps = search.run(session.study, profile_reach)
+        steps = search.run(session.study)
         job = CalibrationJob(steps, problem, log, budget, errors, search.expected_solves)
         session.drive(job)
     used = log.used.values()
@@ -94,9 +89,9 @@ def calibrate(store: LockedStore, study: CalibrationStudy) -> CalibrationOutcome
     record = record_search(study, problem, search, log)
     folder.attrs[ATTRIBUTE] = record.to_json()
     folder.commit()
-    for text in percent_warnings(record.moments, problem, best_of(used), used):
+    for text in result_warnings(record, problem, used):
         warnings.warn(text, stacklevel=5)
-    return CalibrationOutcome(store, folder, Calibration(record))
+    return CalibrationOutcome(store, folder, Calibration(record), job.batch_advice())
 
 
 def _recorded(study: CalibrationStudy) -> dict[str, Any]:

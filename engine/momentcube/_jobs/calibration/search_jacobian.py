@@ -1,5 +1,7 @@
 """Cheap derivatives for the search, from solves that succeeded and stayed within the bounds."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from momentcube._jobs.calibration.problem import Evaluation, Problem, Steps, moved, together
@@ -26,15 +28,28 @@ def forward_jacobian(
     return jacobian
 
 
+def forward_points(
+    problem: Problem, point: np.ndarray, movable: np.ndarray, widen: np.ndarray
+) -> Iterator[np.ndarray]:
+    """What `forward_jacobian` would ask for first at `point`."""
+    point = np.clip(point, problem.low, problem.high)
+    for at in np.flatnonzero(movable).tolist():
+        step = _step(problem, point, at, widen)
+        yield moved(point, at, step if point[at] + step <= problem.high[at] else -step)
+
+
+def _step(problem: Problem, point: np.ndarray, at: int, widen: np.ndarray) -> float:
+    usual = forward_step(problem.precision, problem.scale(point)[at])
+    return float(min(usual * widen[at], WIDEST_STEP * problem.width[at]))
+
+
 def _forward_column(
     problem: Problem, base: Evaluation, at: int, widen: np.ndarray
 ) -> Steps[np.ndarray]:
     column = np.zeros(len(base.moments))
     value, widest = base.point[at], WIDEST_STEP * problem.width[at]
     while True:
-        step = min(
-            forward_step(problem.precision, problem.scale(base.point)[at]) * widen[at], widest
-        )
+        step = _step(problem, base.point, at, widen)
         for signed in (step, -step):
             if problem.low[at] <= value + signed <= problem.high[at] and value + signed != value:
                 near = yield from problem.evaluate_one(moved(base.point, at, signed))

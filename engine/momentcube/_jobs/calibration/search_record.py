@@ -5,12 +5,14 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from momentcube._core.wording import plural
+from momentcube._jobs.calibration.descent import Descent
 from momentcube._jobs.calibration.evaluations import EvaluationLog
 from momentcube._jobs.calibration.inference_jacobian import DOUBTFUL
 from momentcube._jobs.calibration.minima import group_minima
 from momentcube._jobs.calibration.multistart import Search
 from momentcube._jobs.calibration.problem import Evaluation, Problem, Stage, best_of
-from momentcube._results.inference.record import Minimum, ProfilePoint, Record
+from momentcube._numerics.steady_slopes import Slopes
+from momentcube._results.inference.record import Minimum, ProfilePoint, Record, Roughness
 from momentcube._study.calibration import CalibrationStudy
 
 
@@ -21,17 +23,14 @@ def record_search(
     log: EvaluationLog,
 ) -> Record:
     settings, targets, used = study.settings, study.targets, log.used.values()
-    descent = search.final or search.best
+    descent = search.estimate.descent if search.estimate else search.best
     converged = descent is not None and descent.converged
     best = descent.best if descent and converged else best_of(used)
-    minima = [
-        Minimum(found.point.tolist(), found.loss, len(group))
-        for group in group_minima(problem, search.descents)
-        for found in [best if converged and group[0] is search.best else group[0].best]
-    ]
-    columns = [column for column in search.derivatives or () if column]
+    minima = _minima(problem, search, descent if converged else None)
+    derivatives = search.estimate.derivatives if search.estimate and converged else None
+    columns = [column for column in derivatives or () if column]
     has_jacobian = len(columns) == len(problem.names)
-    worst_error = max((column.error for column in columns), default=0.0)
+    worst_error = max((_share(problem, c, c.errors * ~c.is_rough) for c in columns), default=0.0)
     assert log.targeted is not None
     return Record(
         model=study.model.name,
@@ -53,7 +52,7 @@ def record_search(
         converged=converged,
         ending=_ending(search, minima, converged),
         jacobian=np.column_stack([c.values for c in columns]).tolist() if has_jacobian else None,
-        jacobian_error=min(max(problem.precision ** (2 / 3), worst_error / 2), 0.02),
+        jacobian_error=min(max(problem.precision ** (2 / 3), worst_error), 0.02),
         at_edge=[problem.names[at] for at in descent.at_edge] if descent and converged else [],
         minima=minima,
         profiles=[
@@ -64,11 +63,44 @@ def record_search(
             for value, found in line
         ],
         notes=[
-            *_search_notes(problem, search),
+            *_derivative_notes(problem, derivatives or []),
+            *_search_notes(search, minima),
             *_lost_fit(problem, best, best_of(used)),
-            *percent_warnings(log.targeted, problem, best, used),
+            *_percent_notes(log.targeted, problem, best, used),
         ],
+        n_rounds=search.budget.rounds,
+        draws=targets.draws,
+        warning=log.warning(best),
+        is_out_of_budget=search.cut_short is not None,
+        roughness=_roughness(columns) if has_jacobian else None,
     )
+
+
+def _minima(problem: Problem, search: Search, final: Descent | None) -> list[Minimum]:
+    """The estimate stands for the minimum that it was settled from."""
+    groups = group_minima(problem, search.descents)
+    ends = [final.best if final and search.best in group else group[0].best for group in groups]
+    return [
+        Minimum(end.point.tolist(), end.loss, len(group))
+        for end, group in zip(ends, groups, strict=True)
+    ]
+
+
+def _roughness(columns: list[Slopes]) -> Roughness | None:
+    if not any(column.is_rough.any() for column in columns):
+        return None
+    return Roughness(
+        windows=np.column_stack([column.windows for column in columns]).tolist(),
+        errors=np.column_stack([column.errors for column in columns]).tolist(),
+        scatter=np.max([column.scatter for column in columns], axis=0).tolist(),
+    )
+
+
+def _share(problem: Problem, column: Slopes, part: np.ndarray) -> float:
+    """The weighted size of `part`, over that of the column on its steeper side."""
+    sides = (column.values + side * column.kinks / 2 for side in (1, -1))
+    whole = max(np.linalg.norm(problem.root @ slopes) for slopes in sides)
+    return float(np.linalg.norm(problem.root @ part) / whole) if whole else 0.0
 
 
 def _ending(search: Search, minima: list[Minimum], converged: bool) -> str:
@@ -79,7 +111,7 @@ def _ending(search: Search, minima: list[Minimum], converged: bool) -> str:
             "The best refinement did not settle" if search.descents else "No refinement ran"
         )
         return f"NOT CONVERGED. {why}, so this is only the best point so far.{resume}"
-    found, tried = minima[0].times_found, len(search.descents)
+    found, tried = minima[0].times_found if minima else 1, len(search.descents)
     agreement = f"{found} of {plural(tried, 'refinement')} ended at this estimate."
     if search.cut_short:
         stage = {Stage.INFERENCE: "the derivatives", Stage.PROFILE: "the profiles"}
@@ -88,28 +120,37 @@ def _ending(search: Search, minima: list[Minimum], converged: bool) -> str:
     return agreement if found > 1 or tried == 1 else f"{agreement} A lower minimum may exist."
 
 
-def _search_notes(problem: Problem, search: Search) -> Iterator[str]:
-    for name, column in zip(problem.names, search.derivatives or (), strict=False):
+def _derivative_notes(problem: Problem, derivatives: list[Slopes | None]) -> Iterator[str]:
+    for name, column in zip(problem.names, derivatives, strict=False):
         if column is None:
             yield f"The model fails on both sides of the estimate of {name}."
-        elif column.error > DOUBTFUL:
+            continue
+        change = max(_share(problem, column, part) for part in (column.kinks, column.breaks))
+        if change > DOUBTFUL:
             yield (
-                f"The derivatives in {name} change by {column.error:.0%} with the step's size or "
-                "direction, so standard errors are no more certain than that. The moments may be "
-                "kinked or jagged there, or the bounds far too wide. A larger simulation, a "
-                "tighter solver or narrower bounds may help."
+                f"The derivatives in {name} change by {change:.0%} with the step's size or "
+                "direction, so standard errors are no more certain than that. The moments have a "
+                "kink or a jump at the estimate or near it."
             )
-    groups = group_minima(problem, search.descents)
-    is_stopped = any(d.at_edge for d in [*search.descents, search.final] if d)
-    if len(groups) > 1 and is_stopped:
+
+
+def _search_notes(search: Search, minima: list[Minimum]) -> Iterator[str]:
+    estimate = search.estimate
+    descents = [*search.descents, *([estimate.descent] if estimate else [])]
+    if len(minima) > 1 and any(descent.at_edge for descent in descents):
         yield (
             "Some refinements were stopped by failing solves, so some of the listed minima may be "
             "only points along the failing region's edge."
         )
-    if search.depends_on_start:
+    if estimate and estimate.depends_on_start:
         yield (
             "A cold solve at the estimate does not give the moments that the search found from a "
             "warm start. The model may have several equilibria; the results are the warm ones."
+        )
+    if estimate and estimate.was_misled:
+        yield (
+            "The refinements stopped where cold solves still found a slope, so the search went on "
+            "with those. The model may have several equilibria; the results are the cold ones."
         )
 
 
@@ -126,13 +167,27 @@ def _lost_fit(problem: Problem, estimate: Evaluation, lowest: Evaluation) -> Ite
         )
 
 
-def percent_warnings(
+def result_warnings(record: Record, problem: Problem, used: Collection[Evaluation]) -> list[str]:
+    """The notes that must reach a caller who never prints the summary."""
+    found = list(_percent_notes(record.moments, problem, best_of(used), used))
+    if record.warning:
+        found.append(f"The solve at the estimate warned: {record.warning}")
+    return found
+
+
+def _percent_notes(
     names: Collection[str], problem: Problem, best: Evaluation, used: Collection[Evaluation]
 ) -> Iterator[str]:
     """A target that the model misses from far below, but that would be ordinary over 100."""
-    sizes = np.abs([evaluation.moments for evaluation in used if evaluation.is_usable])
-    columns = zip(names, problem.targets, best.moments, sizes.T, strict=True)
-    for name, target, fitted, seen in columns:
+    # The first solves are spread over the box, and the later ones crowd around the estimate.
+    spread = [evaluation for evaluation in list(used)[:32] if evaluation.is_usable]
+    sizes = np.abs([evaluation.moments for evaluation in spread or [best]])
+    covariance = problem.covariance
+    errors = np.zeros(len(names)) if covariance is None else np.sqrt(np.diag(covariance))
+    columns = zip(names, problem.targets, best.moments, sizes.T, errors, strict=True)
+    for name, target, fitted, seen, error in columns:
+        if abs(target - fitted) <= 2 * error:
+            continue
         is_out_of_reach = abs(target) > 8 * max(abs(fitted), np.median(seen))
         is_ordinary = abs(target) / 100 <= min(10 * fitted * np.sign(target), 1)
         if is_out_of_reach and is_ordinary and np.median(seen) < 1:

@@ -8,12 +8,10 @@ import numpy as np
 from momentcube._core.errors import RunError
 from momentcube._core.grid import describe_point
 from momentcube._core.status import Status
-from momentcube._core.wording import plural
+from momentcube._core.wording import listed, plural
 from momentcube._jobs.sensitivity.method import Estimate, Method
 from momentcube._store.folder import Folder
 from momentcube._study.sensitivity import SensitivityStudy
-
-_NAMES_SHOWN = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +56,7 @@ def analyse(
             else:
                 remarks.append(f"drop_failed would leave out their {lost}")
                 is_enough = False
-        estimate = method.estimate(values[groups], groups) if is_enough else Estimate()
+        estimate = method.estimate(moment, values[groups], groups) if is_enough else Estimate()
         for name, found in estimate.indices.items():
             tables[name][row] = found
         used[row] = len(groups) if is_enough else 0
@@ -69,11 +67,6 @@ def analyse(
             "indices leave out the region where the moment is undefined, and may be biased."
         )
     return Indices(moments, tables, used, notes, int((~is_solved).sum()), warnings)
-
-
-def listed(names: list[str]) -> str:
-    more = len(names) - _NAMES_SHOWN
-    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
 
 
 def _failures(folder: Folder, cells: np.ndarray) -> tuple[str, np.ndarray]:

@@ -5,8 +5,9 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
+from momentcube._core.wording import listed
 from momentcube._files.export.table_formats import to_table
-from momentcube._jobs.sensitivity.analysis import Indices, listed
+from momentcube._jobs.sensitivity.analysis import Indices
 from momentcube._jobs.sensitivity.method import Method
 from momentcube._study.sensitivity import SensitivityStudy
 

@@ -26,7 +26,7 @@ class Method(Protocol):
     #: (groups, members, parameters). A group is used whole or not at all.
     points: np.ndarray
 
-    def estimate(self, values: np.ndarray, groups: np.ndarray) -> Estimate:
+    def estimate(self, moment: str, values: np.ndarray, groups: np.ndarray) -> Estimate:
         """From a moment's finite `values` (groups, members) in the `groups` that are usable."""
 
 

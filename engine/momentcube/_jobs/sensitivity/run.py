@@ -2,12 +2,13 @@
 
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from momentcube._core.grid import POINT_DIMENSION, Axis, Grid
+from momentcube._core.status import Status
 from momentcube._jobs.sensitivity.analysis import Indices, analyse
 from momentcube._jobs.sensitivity.elasticities import Local
 from momentcube._jobs.sensitivity.index_tables import describe_indices
@@ -48,23 +49,60 @@ class SensitivityOutcome:
 
 def measure_sensitivity(store: LockedStore, study: SensitivityStudy) -> SensitivityOutcome:
     method = _method(study)
-    # Morris trajectories cross, and local differences share their centre.
-    points, rows = np.unique(
-        method.points.reshape(-1, len(study.ranges)) + 0.0, axis=0, return_inverse=True
-    )
-    axis = Axis(POINT_DIMENSION, dict(zip(study.ranges, points.T, strict=True)))
-    options = study.options
+    solves = _Solves(store, study)
     if isinstance(method, Local):
-        # A step this small can pass a solver's stopping rule, which would hand back the
-        # neighbour's solution and so a derivative of zero.
-        options = options.model_copy(update={"warm_start": False})
-    sweep = SweepStudy(study.model, Grid((axis,)), study.fixed, (), options, study.origin)
-    request = _request(study)
-    filled = fill(store, sweep, "sensitivity", {"sensitivity": request}, before_change=withdraw)
-    cells = filled.picks[POINT_DIMENSION][rows].reshape(method.points.shape[:2])
+        method.measure_roughness(solves.moments_at)
+    cells = solves.cells_of(method.points.reshape(-1, len(study.ranges)))
+    filled, cells = solves.filled, cells.reshape(method.points.shape[:2])
     indices = analyse(filled.folder, cells, method, study, is_kept=not store.is_temporary)
-    publish(filled.folder, indices, cells, method, study, request)
+    publish(filled.folder, indices, cells, method, study, _request(study))
     return SensitivityOutcome(filled, indices, method, study)
+
+
+class _Solves:
+    """The points that a request has needed so far, solved into its store."""
+
+    filled: SweepOutcome
+
+    def __init__(self, store: LockedStore, study: SensitivityStudy) -> None:
+        self._store = store
+        self._study = study
+        self._points = np.empty((0, len(study.ranges)))
+
+    def cells_of(self, points: np.ndarray) -> np.ndarray:
+        # Morris trajectories cross, and local differences share their centre.
+        known = len(self._points)
+        self._points, rows = np.unique(
+            np.vstack([self._points, points]) + 0.0, axis=0, return_inverse=True
+        )
+        if len(self._points) > known:
+            found = self._fill()
+            if known:
+                before = self.filled
+                found = replace(
+                    found,
+                    solves=before.solves + found.solves,
+                    seconds=before.seconds + found.seconds,
+                )
+            self.filled = found
+        return np.asarray(self.filled.picks[POINT_DIMENSION][rows[known:]])
+
+    def moments_at(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        cells, folder = self.cells_of(points), self.filled.folder
+        is_solved = folder.read("status")[cells] == Status.OK
+        names = folder.listed("moments")
+        return {name: np.where(is_solved, folder.read(name)[cells], np.nan) for name in names}
+
+    def _fill(self) -> SweepOutcome:
+        study, options = self._study, self._study.options
+        axis = Axis(POINT_DIMENSION, dict(zip(study.ranges, self._points.T, strict=True)))
+        if study.settings.method == "local":
+            # A step this small can pass a solver's stopping rule, which would hand back the
+            # neighbour's solution and so a derivative of zero.
+            options = options.model_copy(update={"warm_start": False})
+        sweep = SweepStudy(study.model, Grid((axis,)), study.fixed, (), options, study.origin)
+        request = {"sensitivity": _request(study)}
+        return fill(self._store, sweep, "sensitivity", request, before_change=withdraw)
 
 
 def _method(study: SensitivityStudy) -> Method:

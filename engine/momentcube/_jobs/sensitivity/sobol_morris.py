@@ -71,7 +71,7 @@ class Sobol(_Sampled):
             )
         self.points = self._in_ranges(unit.reshape(samples, -1, len(self._names)))
 
-    def estimate(self, values: np.ndarray, groups: np.ndarray) -> Estimate:
+    def estimate(self, moment: str, values: np.ndarray, groups: np.ndarray) -> Estimate:
         if constant := constant_note(values, self._precision):
             return Estimate(note=f"{constant}, so there is no variance to share out")
         if constant_note(values[:, [0, -1]], self._precision):  # these give the variance
@@ -122,7 +122,7 @@ class Morris(_Sampled):
         self._unit = unit.reshape(samples, -1, len(self._names))
         self.points = self._in_ranges(self._unit)
 
-    def estimate(self, values: np.ndarray, groups: np.ndarray) -> Estimate:
+    def estimate(self, moment: str, values: np.ndarray, groups: np.ndarray) -> Estimate:
         if constant := constant_note(values, self._precision):
             zeros = dict.fromkeys(self.indices, np.zeros(len(self._names)))
             return Estimate(zeros, f"{constant}, so every effect is zero")

@@ -3,13 +3,15 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.special import chdtrc, ndtri
+from scipy.special import chdtri, ndtri
 
 from momentcube._numerics import minimum_distance
 from momentcube._results.inference.record import Record
 
 _ON_BOUND = 1e-7  # of the distance between the bounds
-WEAK = 1e-3  # a singular value, over the largest
+_WEAK = 1e-3  # a singular value, over the largest
+_UNSTEADY = 0.35  # the relative uncertainty at which a standard error is withheld
+_WORST_SIZE = 0.075  # how often J at 5% may reject a true model for want of bootstrap draws
 
 
 class Analysis:
@@ -55,38 +57,79 @@ class Analysis:
             return "the targets have no covariance or standard errors"
         if not self.record.converged:
             return "the search did not converge"
+        if self.jacobian is None and self.record.is_out_of_budget:
+            return "the budget ran out before the derivatives at the estimate were finished"
         if self.jacobian is None:
             return "the moments' derivatives could not be computed at the estimate"
         return None
+
+    @cached_property
+    def error_uncertainty(self) -> np.ndarray:
+        """The relative uncertainty that rough moments leave in each standard error."""
+        roughness, jacobian = self.record.roughness, self.jacobian
+        if roughness is None or jacobian is None or self.covariance is None:
+            return np.zeros(len(self.estimate))
+        rank, _ = minimum_distance.identified(self.root @ jacobian, self.record.jacobian_error)
+        errors = np.array(roughness.errors)
+        found = minimum_distance.error_uncertainty(
+            jacobian, errors, self.root, self.covariance, rank
+        )
+        return np.where(self.is_unidentified, 0.0, found)
+
+    @property
+    def is_unsteady(self) -> np.ndarray:
+        return np.asarray(~(self.error_uncertainty <= _UNSTEADY) & ~self.is_constrained)
 
     @cached_property
     def parameter_covariance(self) -> np.ndarray | None:
         if self.why_no_errors:
             return None
         assert self.response is not None and self.covariance is not None
-        usable = np.where(self.is_constrained[:, None], np.nan, self.response)
+        usable = np.where((self.is_constrained | self.is_unsteady)[:, None], np.nan, self.response)
         return minimum_distance.sandwich(usable, self.covariance)
 
     @property
     def standard_errors(self) -> np.ndarray | None:
         covariance = self.parameter_covariance
-        return None if covariance is None else np.sqrt(np.diag(covariance))
+        return None if covariance is None else np.sqrt(np.diag(covariance).clip(0))
 
     @property
     def half_widths(self) -> np.ndarray | None:
         errors = self.standard_errors
         return None if errors is None else errors * ndtri(0.5 + self.record.confidence / 2)
 
+    @cached_property
+    def covariance_rank(self) -> int:
+        covariance = self.covariance
+        return len(self.gaps if covariance is None else minimum_distance.whitening(covariance))
+
+    @property
+    def is_singular(self) -> bool:
+        return self.covariance_rank < len(self.gaps)
+
     @property
     def degrees_of_freedom(self) -> int:
-        return len(self.gaps) - len(self.estimate)
+        return self.covariance_rank - len(self.estimate)
+
+    @property
+    def has_few_draws(self) -> bool:
+        """Whether the bootstrap's own noise distorts what rests on the covariance's inverse."""
+        draws, freedom = self.record.draws, self.degrees_of_freedom
+        if draws is None or freedom <= 0:
+            return False
+        return minimum_distance.j_pvalue(chdtri(freedom, 0.05), freedom, draws) > _WORST_SIZE
 
     @property
     def why_no_j_test(self) -> str | None:
-        if self.degrees_of_freedom <= 0:
+        if len(self.gaps) <= len(self.estimate):
             return "there are no more targets than free parameters"
         if self.why_no_errors:
             return self.why_no_errors
+        if self.degrees_of_freedom <= 0:
+            rank = self.covariance_rank
+            return f"the covariance's rank, {rank}, does not exceed the number of free parameters"
+        if self.is_singular and self.covariance_rank + 1 == self.record.draws:
+            return "the covariance is singular for want of bootstrap draws"
         if self.is_constrained.any():
             return (
                 f"the estimate of {self.names(self.is_constrained)} is on a boundary, where the "
@@ -103,17 +146,34 @@ class Analysis:
             return None
         assert self.jacobian is not None and self.covariance is not None
         statistic = minimum_distance.j_statistic(self.jacobian, self.covariance, self.gaps)
-        return statistic, float(chdtrc(self.degrees_of_freedom, statistic))
+        draws = self.record.draws if self.has_few_draws else None
+        return statistic, minimum_distance.j_pvalue(statistic, self.degrees_of_freedom, draws)
+
+    @property
+    def _sizes(self) -> np.ndarray:
+        """A proportional change means little for an estimate that happens to be near zero."""
+        spans_zero = (self.low <= 0) & (self.high >= 0)
+        return np.maximum(np.abs(self.estimate), 0.05 * (self.high - self.low) * spans_zero)
 
     @cached_property
     def directions(self) -> tuple[np.ndarray, np.ndarray] | None:
         """Singular values and directions of LG, for proportional changes in the parameters."""
         if self.jacobian is None:
             return None
-        # A proportional change means little for an estimate that happens to be near zero.
-        spans_zero = (self.low <= 0) & (self.high >= 0)
-        scale = np.maximum(np.abs(self.estimate), 0.05 * (self.high - self.low) * spans_zero)
-        _, singular, directions = np.linalg.svd(self.root @ self.jacobian * scale)
+        _, singular, directions = np.linalg.svd(self.root @ self.jacobian * self._sizes)
         largest = np.take_along_axis(directions, np.abs(directions).argmax(1)[:, None], axis=1)
         padded = np.pad(singular, (0, len(directions) - len(singular)))
         return padded, directions * np.sign(largest)
+
+    @property
+    def is_weak(self) -> np.ndarray:
+        """By direction. One that the data pin down is not weak because another is known better."""
+        assert self.directions is not None and self.response is not None
+        singular, directions = self.directions
+        is_small = singular < _WEAK * (singular.max() or 1.0)
+        if self.covariance is None:
+            return np.asarray(is_small)
+        moves = (directions / self._sizes) @ np.nan_to_num(self.response)
+        errors = np.sqrt(np.diag(minimum_distance.sandwich(moves, self.covariance)).clip(0))
+        is_flat = np.abs(directions) @ self.is_unidentified > 0.1
+        return np.asarray((is_small & is_flat) | (errors > np.where(is_small, 0.5, 5)))

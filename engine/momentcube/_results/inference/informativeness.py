@@ -6,7 +6,13 @@ Moments". Their first measure is the sensitivity Λ itself.
 
 import numpy as np
 
-from momentcube._numerics.minimum_distance import inverse, sandwich, sensitivity, weight_root
+from momentcube._numerics.minimum_distance import (
+    inverse,
+    sandwich,
+    sensitivity,
+    weight_root,
+    whitening,
+)
 
 
 def informativeness(
@@ -17,6 +23,8 @@ def informativeness(
     noise, noise_optimal: per relative rise in the moment's variance (E3, E2).
     removal, removal_optimal: from dropping the moment; infinite if it is essential (E4, E5).
     weight: per relative rise in the moment's own weight (E6).
+
+    A singular covariance has no optimal weights, and so none of their measures.
     """
 
     def response(kept: np.ndarray, optimal: bool) -> np.ndarray:
@@ -32,7 +40,10 @@ def informativeness(
 
     every = np.arange(len(covariance))
     measures = {}
-    for suffix, optimal in (("", False), ("_optimal", True)):
+    schemes = {"": False, "_optimal": True}
+    if len(whitening(covariance)) < len(covariance):
+        del schemes["_optimal"]
+    for suffix, optimal in schemes.items():
         variance = variances(every, optimal)[:, None]
         without = np.column_stack([variances(np.delete(every, k), optimal) for k in every])
         measures[f"noise{suffix}"] = response(every, optimal) ** 2 * np.diag(covariance) / variance

@@ -28,6 +28,15 @@ class ProfilePoint:
 
 
 @dataclass(frozen=True)
+class Roughness:
+    """How the slopes of rough moments were found. The matrices are laid out as the Jacobian."""
+
+    windows: Matrix  # the half-width of each regression, and 0 where the moment is smooth
+    errors: Matrix
+    scatter: list[float]  # each moment's standard deviation about its trend
+
+
+@dataclass(frozen=True)
 class Record:
     model: str
     parameters: list[str]
@@ -53,6 +62,12 @@ class Record:
     minima: list[Minimum]
     profiles: list[ProfilePoint]
     notes: list[str]
+    # Older stores lack the rest.
+    n_rounds: int | None = None
+    draws: int | None = None  # of the bootstrap behind the covariance
+    warning: str = ""  # from the solve at the estimate
+    is_out_of_budget: bool = False
+    roughness: Roughness | None = None
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))
@@ -68,4 +83,6 @@ class Record:
         fields = folder.listed(ATTRIBUTE)
         fields["minima"] = [Minimum(**minimum) for minimum in fields["minima"]]
         fields["profiles"] = [ProfilePoint(**point) for point in fields["profiles"]]
+        if fields.get("roughness"):
+            fields["roughness"] = Roughness(**fields["roughness"])
         return cls(**fields)

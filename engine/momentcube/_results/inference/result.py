@@ -32,7 +32,7 @@ class Calibration:
 
     @property
     def standard_errors(self) -> dict[str, float] | None:
-        """NaN for an estimate that is on a bound or not identified. If None, see `summary()`."""
+        """NaN for an estimate that has none, or None if none has; `summary()` says why."""
         errors = self._analysis.standard_errors
         return None if errors is None else dict(zip(self.params, errors.tolist(), strict=True))
 
@@ -58,6 +58,11 @@ class Calibration:
     def n_solves(self) -> int:
         """The solves that the result rests on, those of earlier runs on its store included."""
         return self._record.n_solves
+
+    @property
+    def n_rounds(self) -> int | None:
+        """The rounds of solves, each waiting for the last. None if the store has no count."""
+        return self._record.n_rounds
 
     @property
     def converged(self) -> bool:

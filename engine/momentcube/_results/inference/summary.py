@@ -1,14 +1,14 @@
 """A calibration in words and tables, with every caveat that a reader of its numbers needs."""
 
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
-import numpy as np
 import pandas as pd
 
 from momentcube._core.wording import plural
 from momentcube._files.export.table_formats import to_table
 from momentcube._results.inference.analysis import Analysis
+from momentcube._results.inference.caveats import caveats
 
 _TITLES = {
     "identification": "Identification: singular values of the weighted Jacobian, for proportional "
@@ -53,60 +53,3 @@ def _wrap(text: str, first: str = "") -> str:
 def _section(title: str, table: pd.DataFrame, digits: int = 6) -> str:
     body = to_table(table, index=True, digits=digits).rstrip()
     return f"{_wrap(title)}\n{textwrap.indent(body, '  ')}"
-
-
-def caveats(analysis: Analysis, tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
-    record = analysis.record
-    if reason := analysis.why_no_errors:
-        yield f"No standard errors: {reason}."
-    else:
-        ratio = record.simulation_ratio
-        yield "Standard errors are from the sandwich formula, " + (
-            f"with variances multiplied by 1 + 1/{ratio:g} for simulation noise."
-            if ratio
-            else "taking the model's moments as exact (no simulation_ratio was given)."
-        )
-    if record.errors_only:
-        yield (
-            "Only standard errors were given, so zero correlation between the targets is assumed "
-            "throughout."
-        )
-    if analysis.j_test:
-        statistic, pvalue = analysis.j_test
-        freedom = plural(analysis.degrees_of_freedom, "degree")
-        yield f"J test: {statistic:.6g} on {freedom} of freedom, p-value {pvalue:.4g}."
-    else:
-        yield f"No J test: {analysis.why_no_j_test}."
-    yield from _parameter_caveats(analysis)
-    if "identification" in tables:
-        table = tables["identification"]
-        for combination in table.loc[table["weak"], "combination"]:
-            yield f"Weak identification: the weighted targets barely respond to {combination}."
-    if len(record.minima) > 1:
-        yield (
-            f"There are {len(record.minima)} distinct local minima. The estimate is the lowest, "
-            "and its standard errors say nothing of the others."
-        )
-
-
-def _parameter_caveats(analysis: Analysis) -> Iterator[str]:
-    if (on_bound := analysis.on_low | analysis.on_high).any():
-        yield (
-            f"On a bound: {analysis.names(on_bound)}. The best fit may lie beyond it. Normal "
-            "theory fails there, so such an estimate has no standard error, and the others' are "
-            "only a guide."
-        )
-    if analysis.at_edge.any():
-        yield (
-            f"At the edge of a region where the model fails: {analysis.names(analysis.at_edge)}. "
-            "A better fit may lie further along that edge, and such an estimate has no standard "
-            "error."
-        )
-    if analysis.is_unidentified.any():
-        yield (
-            f"Not identified: {analysis.names(analysis.is_unidentified)}. Other values fit as "
-            "well, so the reported ones are arbitrary. Fix a parameter or add a target."
-        )
-    half = analysis.half_widths
-    if half is not None and np.any(vague := 2 * half > analysis.high - analysis.low):
-        yield f"The data say little about {analysis.names(vague)}: the interval exceeds the bounds."

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from momentcube._results.inference.analysis import WEAK, Analysis
+from momentcube._results.inference.analysis import Analysis
 from momentcube._results.inference.informativeness import informativeness
 
 _LEAST_LOADING_NAMED = 0.1
@@ -22,8 +22,10 @@ def all_tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
         # At a boundary the estimates do not follow the targets as the formula says.
         if not analysis.is_constrained.any():
             tables["sensitivity"] = pd.DataFrame(analysis.response.T, moments, parameters)
-    is_regular = not (analysis.is_constrained | analysis.is_unidentified).any()
-    if is_regular and analysis.standard_errors is not None:
+    is_regular = not (
+        analysis.is_constrained | analysis.is_unidentified | analysis.is_unsteady
+    ).any()
+    if is_regular and analysis.standard_errors is not None and analysis.standard_errors.all():
         tables["informativeness"] = _informativeness(analysis)
     columns = [f"{name} (parameter)" if name == "loss" else name for name in parameters]
     if record.minima:
@@ -54,6 +56,7 @@ def _estimates(analysis: Analysis) -> pd.DataFrame:
         "on upper bound": analysis.on_high,
         "at the edge of a failing region": analysis.at_edge,
         "not identified": analysis.is_unidentified,
+        "no steady slope": analysis.is_unsteady,
     }
     table["flag"] = [
         ", ".join(text for text, mask in flags.items() if mask[row]) for row in range(len(table))
@@ -71,7 +74,7 @@ def _fit(analysis: Analysis) -> pd.DataFrame:
     table["difference"] = table["model"] - table["target"]
     if record.covariance is not None:
         table["se"] = pd.Series(np.sqrt(np.diag(record.covariance)), record.moments)
-        table["difference_over_se"] = table["difference"] / table["se"]
+        table["difference_over_se"] = table["difference"] / table["se"].where(table["se"] > 0)
     return table
 
 
@@ -83,7 +86,7 @@ def _identification(analysis: Analysis) -> pd.DataFrame:
         {
             "singular_value": singular,
             "over_largest": relative,
-            "weak": relative < WEAK,
+            "weak": analysis.is_weak,
             "combination": [_combination(analysis.record.parameters, row) for row in directions],
         },
         pd.RangeIndex(1, len(singular) + 1, name="direction"),

@@ -3,9 +3,9 @@
 import pandas as pd
 
 from momentcube._results.inference.analysis import Analysis
+from momentcube._results.inference.caveats import caveats
 from momentcube._results.inference.record import Record
 from momentcube._results.inference.result import Calibration
-from momentcube._results.inference.summary import caveats
 from momentcube._results.plots.calibration import draw_fit, draw_profiles, draw_search
 from momentcube._results.plots.figure import Picture, styled
 from momentcube._results.query.cube import Cube

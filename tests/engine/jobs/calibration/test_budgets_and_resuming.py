@@ -42,7 +42,7 @@ def test_a_budget_in_seconds_stops_the_search():
     assert not result.converged and 1 <= result.n_solves < 32
 
 
-@pytest.mark.parametrize("stop_at", [5, 40, 75])
+@pytest.mark.parametrize("stop_at", [5, 40, 55])
 def test_an_interrupted_search_resumes_to_the_same_result(store, stop_at):
     def interrupted(a, b, c):
         if len(calls) == stop_at:

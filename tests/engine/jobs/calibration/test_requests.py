@@ -25,7 +25,7 @@ DEPENDENT = [[1, 0, 1], [0, 1, 0], [1, 0, 1]]
         ({"free": {"aa": (0, 1)}}, "Did you mean 'a'"),
         ({"fixed": {"a": 1}}, "both fixed and"),
         ({"targets": TARGETS | {"y": 0}}, "y is zero"),
-        ({"covariance": np.array(DEPENDENT)}, "x, z are linearly dependent"),
+        ({"covariance": np.array(DEPENDENT), "weights": "optimal"}, "x, z are linearly dependent"),
         ({"covariance": np.diag([1, 0, 1])}, "y has no variance"),
         ({"weights": "optimal"}, "need the targets' covariance"),
         ({"weights": "diagnal"}, "Did you mean 'diagonal'"),

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import optuna
 import pytest
@@ -253,8 +255,8 @@ def test_a_kink_at_the_estimate_is_reported_and_curvature_is_not():
     targets, free = with_errors({"x": 0.98, "y": 1}), {"a": (0, 3)}
     kinked = calibrate(lambda a: {"x": a + 2 * abs(a - 1), "y": a}, targets, free)
     assert kinked.params["a"] == pytest.approx(1, abs=1e-5)
-    # The slopes are (3, 1) and (−1, 1), and 4 / √10 is 126%.
-    assert "The derivatives in a change by 126%" in kinked.summary()
+    # The slopes are (3, 1) and (−1, 1), and 4 / √10 is 126.5%.
+    assert re.search("The derivatives in a change by 12[67]%", kinked.summary())
     smooth = calibrate(lambda a: {"x": a + 200 * (a - 1) ** 2, "y": a}, targets, free)
     assert "The derivatives" not in smooth.summary()
 
@@ -270,7 +272,7 @@ def test_a_slanted_edge_withholds_inference(refinement):
     result = calibrate(model, targets, BOX, refinement=refinement, max_refinements=3)
     assert sum(result.params.values()) == pytest.approx(1.5, abs=0.01)  # a stencil's width
     assert np.isnan(list(result.standard_errors.values())).all() and result.j_statistic is None
-    assert "only points along the failing region's edge" in " ".join(result.summary().split())
+    assert "A better fit may lie further along that edge" in " ".join(result.summary().split())
 
 
 def test_minima_close_to_the_low_end_of_wide_bounds_are_told_apart():

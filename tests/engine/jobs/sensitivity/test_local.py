@@ -23,7 +23,7 @@ def test_elasticities_are_a_cobb_douglas_functions_exponents(capital):
     assert (error < 1e-8).all() and (error <= result.elasticity_error).all()
     assert (result.elasticity_error < 1e-3).all() and not any(result.index_note.values)
     assert result.derivative.sel(moment="cost")[0] == pytest.approx(-2 * capital)
-    assert result.sizes["point"] == 13 and result.capital.min() >= 1 and result.capital.max() <= 4
+    assert result.sizes["point"] == 23 and result.capital.min() >= 1 and result.capital.max() <= 4
     # The default where it is in range, and otherwise the middle.
     assert (np.median(result.labour), np.median(result.land)) == (300, 1.5e-3)
 
@@ -44,7 +44,8 @@ def test_steps_grow_with_the_noise_that_a_model_declares():
     declared = local(mc.model(noisy, precision=1e-4), at={"a": 2})
     assert abs(declared.elasticity.item() - 0.5) < declared.elasticity_error.item() < 0.01
     undeclared = local(noisy, at={"a": 2})
-    assert "uncertain for a" in undeclared.index_note.item()
+    assert abs(undeclared.elasticity.item() - 0.5) < undeclared.elasticity_error.item() < 0.01
+    assert "rough, so regressed" in undeclared.index_note.item()
 
 
 def test_steps_keep_clear_of_a_pole_and_inside_the_domain():

@@ -1,0 +1,45 @@
+"""What a difference in the loss means statistically, so that the search knows when to stop."""
+
+import numpy as np
+
+from momentcube._jobs.calibration.problem import Evaluation, Problem
+
+MEANINGLESS = 0.05  # a gain in χ², which moves an estimate by under a quarter of a standard error
+
+
+def _residual_variances(problem: Problem) -> np.ndarray:
+    assert problem.covariance is not None
+    return np.asarray(np.sum((problem.root @ problem.covariance) * problem.root, axis=1))
+
+
+def chi_square_unit(problem: Problem, at: Evaluation) -> float:
+    """The loss that one unit of χ² stands for. With no covariance, a small share of the misfit."""
+    if problem.covariance is not None and (variances := _residual_variances(problem)).any():
+        return float(variances[variances > 0].min())
+    return 0.1 * at.loss / len(at.residual) + 1e6 * problem.noise(at.moments)
+
+
+def rough_errors(problem: Problem, at: Evaluation, slopes: np.ndarray) -> np.ndarray:
+    """Standard errors in the unit box, good enough to size steps; vast along a flat direction."""
+    norms = np.linalg.norm(slopes, axis=0)
+    balanced = slopes / np.where(norms > 0, norms, 1.0)
+    inverse = np.linalg.inv(balanced.T @ balanced + 1e-12 * np.eye(len(norms)))
+    variances = chi_square_unit(problem, at) * np.abs(np.diag(inverse))
+    if problem.covariance is not None:
+        response = inverse @ balanced.T @ problem.root
+        sandwich = np.abs(np.sum((response @ problem.covariance) * response, axis=1))
+        variances = np.where(np.diag(inverse) < 1e10, sandwich, variances)
+    return np.where(norms > 0, np.sqrt(variances) / np.where(norms > 0, norms, 1.0), np.inf)
+
+
+def fits_well(problem: Problem, at: Evaluation) -> bool:
+    """Whether the fit is exact, or as close as sampling error allows. A far better one is then
+    not to be had."""
+    typical = np.median([e.loss for e in problem.solved.values() if e.is_usable])
+    if at.loss <= 1e6 * problem.noise(at.moments) + 1e-20 * typical * (not problem.targets.any()):
+        return True
+    if problem.covariance is None:
+        return False
+    spread = problem.root @ problem.covariance @ problem.root.T
+    left = max(len(spread) - len(at.point), 0.1) / len(spread)  # the share that fitting leaves
+    return bool(at.loss <= left * np.trace(spread) + 3 * np.sqrt(2 * left * np.sum(spread**2)))
