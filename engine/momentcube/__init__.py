@@ -2,7 +2,17 @@
 
 from typing import TYPE_CHECKING, Any
 
-from momentcube._api import calibrate, data_moments, open, query, run, sensitivity, solve, sweep
+from momentcube._api import (
+    calibrate,
+    data_moments,
+    open,
+    program,
+    query,
+    run,
+    sensitivity,
+    solve,
+    sweep,
+)
 from momentcube.contract import (
     Array,
     MomentcubeError,
@@ -28,6 +38,7 @@ __all__ = [
     "data_moments",
     "model",
     "open",
+    "program",
     "query",
     "run",
     "sensitivity",

@@ -16,6 +16,17 @@ if TYPE_CHECKING:
 PathLike = str | os.PathLike[str]
 
 
+def program(command: Sequence[PathLike], **description: Any) -> Callable[..., Solution]:
+    """Any executable as a model. Paths are relative to the working folder, as it is now.
+
+    description: the other keys of a study's [program] table, which are parameters, input,
+        template, output, state, files, exit_codes and keep_alive.
+    """
+    from momentcube._study.program import program_model
+
+    return program_model({"command": command, **description}, Origin())
+
+
 def solve(model: Any, params: Mapping[str, Any] | None = None, *, seed: int = 0) -> Solution:
     """Solve `model` once, with `params` in place of its defaults.
 

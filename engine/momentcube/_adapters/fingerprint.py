@@ -2,11 +2,13 @@
 
 import inspect
 import json
+import os
 import sys
 from collections.abc import Collection
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
+from momentcube._adapters.languages.workspace import is_beside
 from momentcube._adapters.loaded_model import LoadedModel
 from momentcube._adapters.model_files import declared_files, file_digest, guessed_files
 from momentcube._adapters.object_digests import MemoryScan
@@ -46,7 +48,10 @@ def find_footprint(model: LoadedModel, *, is_portable: bool = True) -> Footprint
         if path not in start.values():
             start[path.stem] = path
     sources = scan_sources(start, also=memory.imports if home == "__main__" else ())
-    if source and source.kind == "installed":
+    folder: Path | None
+    if model.external:
+        folder = model.external.folder
+    elif source and source.kind == "installed":
         folder = None
     elif source and source.kind == "file":
         folder = source.folder
@@ -61,6 +66,10 @@ def find_footprint(model: LoadedModel, *, is_portable: bool = True) -> Footprint
         data = guessed_files(folder, sources.strings | memory.strings, code)
     else:
         data = {}
+    for external in memory.external:
+        for name, path in external.files().items():
+            is_moved = folder != external.folder and is_beside(name, path, external.folder)
+            data[Path(os.path.relpath(path, folder)).as_posix() if is_moved else name] = path
     return Footprint(sources, memory, folder, data)
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+from momentcube._adapters.languages.external_model import ExternalModel
 from momentcube._core.errors import InputError
 from momentcube.contract import Model, Parameter, Replication
 
@@ -42,6 +43,7 @@ class LoadedModel:
     replication: Replication | None = None
     setup: Callable[[], object] | None = None
     files: tuple[str, ...] | None = None  # None leaves them to be guessed
+    external: ExternalModel | None = None  # if it is written in another language
 
     @property
     def symbols(self) -> dict[str, str]:
@@ -54,6 +56,8 @@ class LoadedModel:
 
 def describe(function: Callable[..., Any], name: str, source: Source | None) -> LoadedModel:
     """Read what `function` takes and what it declares."""
+    if isinstance(getattr(function, "func", function), ExternalModel):
+        return _describe_external(function, name)
     try:
         signature = inspect.signature(function)
     except (TypeError, ValueError):
@@ -92,6 +96,26 @@ def describe(function: Callable[..., Any], name: str, source: Source | None) -> 
     )
 
 
+def _describe_external(function: Any, name: str) -> LoadedModel:
+    """It has no signature, since `lambda` and `sigma.e` are fair names in other languages."""
+    external: ExternalModel = getattr(function, "func", function)
+    defaults = external.defaults | getattr(function, "keywords", {})
+    kinds = {key: _kind_of_value(defaults.get(key)) for key in external.parameters}
+    return LoadedModel(
+        function=function,
+        name=name,
+        source=None,
+        parameters=external.parameters,
+        defaults=defaults,
+        kinds=kinds | ({"seed": "int"} if external.takes_seed else {}),
+        takes_any_name=external.takes_any_name,
+        takes_warm_start=external.takes_warm_start,
+        takes_seed=external.takes_seed and not _binds_seed(function),
+        files=(),
+        external=external,
+    )
+
+
 def _binds_seed(function: object) -> bool:
     if isinstance(function, functools.partial):
         return "seed" in function.keywords or _binds_seed(function.func)
@@ -102,9 +126,13 @@ def _kind(argument: inspect.Parameter) -> Kind:
     if argument.annotation is not argument.empty:
         spelled = getattr(argument.annotation, "__name__", argument.annotation)
         return _KIND_OF_TYPE.get(spelled, "any") if isinstance(spelled, str) else "any"
-    if isinstance(argument.default, bool):
+    return _kind_of_value(argument.default)
+
+
+def _kind_of_value(default: object) -> Kind:
+    if isinstance(default, bool):
         return "bool"
-    if isinstance(argument.default, float):
+    if isinstance(default, float):
         return "float"
     # `gamma=2` does not mean that gamma is an integer.
-    return "number" if isinstance(argument.default, int) else "any"
+    return "number" if isinstance(default, int) else "any"

@@ -10,12 +10,19 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from momentcube._adapters.languages.external_model import ExternalModel
 from momentcube._adapters.loaded_model import LoadedModel, Source, describe
 from momentcube._adapters.numba_cache import make_cache_safe, once_numba_is_imported
 from momentcube._adapters.source_files import is_users_file, scan_sources
 from momentcube._core.errors import InputError, Origin, suggest
+from momentcube.contract import MomentcubeError
 
-_FORMS = "Name your own model as 'file.py:function' or 'package.module:function'."
+_FORMS = (
+    "Name your own model as 'file.py:function' or 'package.module:function'; in other languages, "
+    "as 'file.m:function', 'file.R:function' or 'file.mod'."
+)
+_FUNCTION_FILES = (".py", ".m", ".r")
+_DYNARE_FILES = (".mod", ".dyn")
 
 # What the last model file put in place; two projects may both have a `helpers.py`.
 _added_folders: list[str] = []
@@ -29,6 +36,8 @@ def installed_models() -> dict[str, EntryPoint]:
 
 def load_model(model: Any, origin: Origin) -> LoadedModel:
     """Load `model`. A model file and its siblings are read afresh on every call."""
+    if isinstance(model, ExternalModel):
+        model = model.pinned()
     if callable(model):
         inner = model.func if isinstance(model, functools.partial) else model
         return describe(model, getattr(inner, "__name__", type(inner).__name__), None)
@@ -36,14 +45,47 @@ def load_model(model: Any, origin: Origin) -> LoadedModel:
         if not isinstance(model, str | Path):
             raise InputError(f"{model!r} is neither a function nor a model's name. {_FORMS}")
         name = str(model).strip()
+        if external := _load_external(name, origin.folder.resolve()):
+            return describe(external.pinned(), name, None)
         return load_source(_locate(name, origin.folder.resolve()), name)
-    except InputError as error:
+    except MomentcubeError as error:
         raise origin.error("model", "", str(error)) from error.__cause__
+
+
+def _load_external(name: str, folder: Path) -> ExternalModel | None:
+    location, _, function = name.rpartition(":")
+    if name.lower().endswith(_DYNARE_FILES) and not location.endswith(".py"):
+        from momentcube._adapters.languages.dynare import DynareFile
+
+        return DynareFile(_existing(folder, name))
+    if location.lower().endswith((".m", ".r")) and not _is_module(location, folder):
+        from momentcube._adapters.languages.function_file import FunctionFile
+
+        return FunctionFile(_existing(folder, location), function)
+    return None
+
+
+def _is_module(location: str, folder: Path) -> bool:
+    """`thesis.m:solve` may mean the module m of a package."""
+    if (folder / location).is_file() or not all(map(str.isidentifier, location.split("."))):
+        return False
+    top = location.partition(".")[0]
+    return (folder / top).is_dir() or top in sys.modules or bool(importlib.util.find_spec(top))
+
+
+def _existing(folder: Path, location: str) -> Path:
+    path = (folder / Path(location).expanduser()).resolve()
+    if not path.is_file():
+        nearby = [file.name for file in path.parent.glob(f"*{path.suffix}")]
+        raise InputError(
+            f"there is no file {path}. {suggest(path.name, nearby) if nearby else ''}".rstrip()
+        )
+    return path
 
 
 def _locate(name: str, folder: Path) -> Source:
     location, _, attribute = name.rpartition(":")
-    if name.endswith(".py"):
+    if name.lower().endswith(_FUNCTION_FILES) and not attribute.isidentifier():
         raise InputError(f"'{name}' names no function. Write '{name}:function'.")
     if not location:
         if name not in installed_models():
@@ -53,12 +95,7 @@ def _locate(name: str, folder: Path) -> Source:
         return Source("installed", name)
     if not location.endswith(".py"):
         return Source("module", location, attribute, folder)
-    path = (folder / Path(location).expanduser()).resolve()
-    if not path.is_file():
-        nearby = [file.name for file in path.parent.glob("*.py")]
-        raise InputError(
-            f"there is no file {path}. {suggest(path.name, nearby) if nearby else ''}".rstrip()
-        )
+    path = _existing(folder, location)
     return Source("file", path.name, attribute, path.parent)
 
 

@@ -24,6 +24,7 @@ from typing import Any
 
 import numpy as np
 
+from momentcube._adapters.languages.external_model import ExternalModel
 from momentcube._adapters.source_files import is_users_file
 from momentcube.contract import Model
 
@@ -65,6 +66,7 @@ class MemoryScan:
         self.modules: dict[str, Path] = {}  # those with a file, other than __main__
         self.imports: set[str] = set()  # made inside functions, so perhaps not yet
         self.strings: set[str] = set()
+        self.external: list[ExternalModel] = []  # models in other languages
         self._visited: dict[int, object] = {}
         self._own: list[object] = []
         self._open: set[int] = set()
@@ -122,6 +124,11 @@ class MemoryScan:
             return value.__name__
         if isinstance(value, FunctionType):
             return self._describe_function(key, value)
+        if isinstance(value, ExternalModel):
+            self.external.append(value)
+            for name, setting in value.settings().items():
+                self._record(name if key == "model" else f"{name} in {key}", setting, ())
+            return [] if key == "model" else each(value.defaults)  # a store has the model's own
         if isinstance(value, Model):
             bounds = [(name, parameter.bounds) for name, parameter in value.parameters.items()]
             return each(value.function, bounds, *filter(None, [value.setup]))

@@ -17,23 +17,26 @@ def _examples_folder() -> Path:
     return packaged if packaged.is_dir() else _PACKAGE.parents[1] / "sweeps"
 
 
+def _studies(folder: Path) -> list[Path]:
+    return [*sorted(folder.glob("*.toml")), *sorted(folder.glob("languages/*/*.toml"))]
+
+
 def init(
     example: Annotated[str, typer.Argument(help="The example's name.")] = "quickstart",
 ) -> None:
     """Copy an example study, and the files that it needs, into the current folder."""
     folder = _examples_folder()
-    studies = {path.stem: path for path in sorted(folder.glob("*.toml"))}
-    name = example.removesuffix(".toml")
+    studies = {path.stem: path for path in _studies(folder)}
+    name = example.removesuffix(".toml").lower()
     study = studies.get(name) or studies.get(f"{name}_grid")
     if study is None:
         close = suggest(name, studies)
         listed = "" if close.startswith("Choose") else f" The examples: {', '.join(studies)}."
         raise InputError(f"There is no example '{name}'. {close}{listed}")
-    mentioned = re.findall(r'"([\w.-]+\.(?:csv|py))[":]', study.read_text(encoding="utf-8"))
-    files = [
-        study,
-        *(folder / file for file in dict.fromkeys(mentioned) if (folder / file).exists()),
-    ]
+    text = study.read_text(encoding="utf-8")
+    mentioned = re.findall(r'([\w-]+\.(?:csv|py|m|R|mod)(?=[":])|\w+\.f90)', text)
+    beside = (study.with_name(file) for file in dict.fromkeys(mentioned))
+    files = [study, *filter(Path.exists, beside)]
     for file in files:
         target = Path(file.name)
         if target.exists() and (target.is_dir() or target.read_bytes() != file.read_bytes()):
@@ -48,4 +51,5 @@ def init(
             raise InputError(f"Cannot write {file.name}: {error.strerror}.") from None
     print(f"Wrote {', '.join(file.name for file in files)}")
     print(f"Other examples: {', '.join(other for other in studies if other != study.stem)}")
-    print(f"Next: momentcube run {study.name}")
+    compiling = re.findall(r"^# +(gfortran .*)", text, re.MULTILINE)
+    print(f"Next: {' && '.join([*compiling, f'momentcube run {study.name}'])}")

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 def models(
     model: Annotated[
-        str | None, typer.Argument(help="A built-in name, or file.py:function.")
+        str | None, typer.Argument(help="A built-in name, file:function or file.mod.")
     ] = None,
 ) -> None:
     """List the installed models, or show one's parameters and outputs."""

@@ -21,7 +21,7 @@ class Format(StrEnum):
 
 
 def solve(
-    model: Annotated[str, typer.Argument(help="A built-in name, or file.py:function.")],
+    model: Annotated[str, typer.Argument(help="A built-in name, file:function or file.mod.")],
     params: Annotated[list[str] | None, typer.Argument(metavar="[NAME=VALUE]...")] = None,
     format: Annotated[Format, typer.Option(help="How to print the moments.")] = Format.TABLE,
     seed: Annotated[int, typer.Option(help="For a model that simulates.")] = 0,

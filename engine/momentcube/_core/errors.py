@@ -40,6 +40,7 @@ def as_path(path: object, role: str) -> Path:
 
 
 _TABLE_OF_ARGUMENT = {
+    "program": "program",
     "fixed": "fixed",
     "grid": "sweep",
     "run": "run",
@@ -48,7 +49,7 @@ _TABLE_OF_ARGUMENT = {
     "sensitivity": "sensitivity",
     "ranges": "sensitivity.ranges",
 }
-_KEYWORD_GROUPS = ("run", "calibrate", "sensitivity")
+_KEYWORD_GROUPS = ("program", "run", "calibrate", "sensitivity")
 
 
 @dataclass(frozen=True)

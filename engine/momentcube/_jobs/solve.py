@@ -46,7 +46,8 @@ def solve_point(model: LoadedModel, params: Any, seed: int = 0) -> Solution:
     if model.takes_warm_start:
         arguments["warm_start"] = None
     with once_numba_is_imported(make_cache_safe):
-        set_up(model)
+        if not model.external:  # which starts and ends with a lone call
+            set_up(model)
         solution = as_solution(model.function(**arguments))
     moments = {name: as_number(name, value) for name, value in solution.moments.items()}
     arrays = _LabelledArrays(solution.arrays or {})

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from momentcube._adapters.loading import load_model
 from momentcube._core.errors import Origin, as_path, suggest
 from momentcube._study.options import RunOptions, run_options, validate
+from momentcube._study.program import program_model
 from momentcube._study.sensitivity import SensitivityStudy, sensitivity_study
 from momentcube._study.study_file import read_study_file
 from momentcube._study.sweep import SweepStudy, sweep_study
@@ -41,7 +42,8 @@ def load_study(
     report = run.get("report", False)
     if not isinstance(report, bool):
         report = origin.folder / as_path(report, origin.place("run", "report"))
-    model = load_model(file.model, origin)
+    named = file.model if isinstance(file.model, str) else program_model(file.model, origin)
+    model = load_model(named, origin)
     if file.job != "sweep" and "arrays" in run:
         raise origin.error("run", "arrays", "only a sweep stores arrays. Leave this out.")
     if file.job == "calibrate":

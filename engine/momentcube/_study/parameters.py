@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from momentcube._adapters.loaded_model import LoadedModel
-from momentcube._core.errors import Origin, suggest
+from momentcube._core.errors import InputError, Origin, suggest
 from momentcube._core.names import match_name
 from momentcube._core.status import name_problem
 
@@ -53,7 +53,10 @@ def parameter_name(model: LoadedModel, typed: object) -> str:
     name = match_name(typed, model.symbols)
     if name is None and not model.takes_any_name:
         raise BadValue(f"'{model.name}' has no such parameter. {suggest(typed, model.parameters)}")
-    return name or typed
+    try:
+        return model.external.own_name(name or typed) if model.external else name or typed
+    except InputError as error:
+        raise BadValue(str(error)) from None
 
 
 def scalar_value(model: LoadedModel, name: str, value: Any) -> float | int | str | bool:

@@ -10,13 +10,13 @@ from momentcube._core.errors import InputError, Origin, suggest
 from momentcube._files.decoding import read_text
 
 JOBS = ("sweep", "calibrate", "sensitivity")
-_TABLES = ("fixed", *JOBS, "run")
+_TABLES = ("program", "fixed", *JOBS, "run")
 
 
 @dataclass(frozen=True)
 class StudyFile:
     origin: Origin
-    model: str
+    model: str | dict[str, Any]  # a name, or the table [program]
     job: str
     settings: dict[str, Any]  # the job's own table
     fixed: dict[str, Any]
@@ -40,7 +40,9 @@ def read_study_file(path: Path) -> StudyFile:
             )
         if not isinstance(value, dict):
             raise origin.error(key, "", f"this must be a table, headed [{key}].")
-    if not isinstance(content.get("model"), str):
+    if "model" in content and "program" in content:
+        raise origin.error("model", "", "[program] stands in its place. Keep one of the two.")
+    if "program" not in content and not isinstance(content.get("model"), str):
         raise origin.error(
             "model", "", 'name one before the first table, as in model = "intermediary".'
         )
@@ -52,7 +54,8 @@ def read_study_file(path: Path) -> StudyFile:
             f"this has {found}."
         )
     fixed, run = content.get("fixed", {}), content.get("run", {})
-    return StudyFile(origin, content["model"], jobs[0], content[jobs[0]], fixed, run)
+    model = content["program"] if "program" in content else content["model"]
+    return StudyFile(origin, model, jobs[0], content[jobs[0]], fixed, run)
 
 
 # TOML wants quotes around a key that is not ASCII; people write `γ = 2`.

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import psutil
 
-MARK = "MOMENTCUBE_WORKER"  # in the environment of all that a worker starts: its note's path
+from momentcube._core.worker_mark import MARK
 
 
 def record_descendants(file: Path) -> None:

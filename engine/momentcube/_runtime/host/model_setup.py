@@ -10,6 +10,8 @@ _done: set[tuple[int, object]] = set()  # with the process, since a fork needs i
 
 
 def set_up(model: LoadedModel) -> None:
+    if model.external:
+        model.external.start()
     if model.setup is None or (os.getpid(), model.setup) in _done:
         return
     try:

@@ -44,7 +44,7 @@ class SolverHost:
         self._settings = settings
         self._stop = stop or StopSignal()
         self._watchdog = watchdog
-        self._files = files
+        self._files = None if model.external else files  # which has a private folder already
         self._constants = dict(settings.fixed)
         if model.takes_seed:
             self._constants.setdefault("seed", settings.seed)
@@ -58,6 +58,8 @@ class SolverHost:
         )
         self._cleanup = contextlib.ExitStack()
         self._cleanup.callback(self._clock.detach)
+        if model.external:
+            self._cleanup.callback(model.external.close)
         self._blocks_run = 0
         self._is_prepared = False
 
@@ -113,12 +115,14 @@ class SolverHost:
         is_warm = self._model.takes_warm_start and self._settings.warm_start
         positions = block.positions if is_warm else None
         arguments = dict(self._constants)
-        clock, stop = self._clock, self._stop
+        clock, stop, external = self._clock, self._stop, self._model.external
         states = StateCache() if block.keeps_own_states else self._states
         started = perf_counter() - clock.seconds
         deadline = started + block.budget
         for row, point in enumerate(points):
             arguments.update(zip(names, point))  # noqa: B905 (strict costs a tenth of a cell)
+            if external:
+                self._restart_if_dead()
             start = None if positions is None else states.nearest(positions[row])
             try:
                 try:
@@ -130,6 +134,7 @@ class SolverHost:
                     state = _RETRY
                 if state is _RETRY:  # outside the handler, to keep the two tracebacks apart
                     caught.clear()
+                    self._restart_if_dead()
                     state = self._attempt(block, row, arguments, None, recorder)
             except (Exception, SystemExit) as error:
                 recorder.failure(row, error)
@@ -150,6 +155,13 @@ class SolverHost:
             if ended > deadline:
                 return
             started = ended
+
+    def _restart_if_dead(self) -> None:
+        """Starting an interpreter again does not count against a solve's timeout."""
+        if self._model.external and not self._model.external.is_started:
+            if self._watchdog:
+                self._watchdog.pause()
+            set_up(self._model)
 
     def _attempt(
         self, block: Block, row: int, arguments: dict[str, Any], start: Any, recorder: Recorder

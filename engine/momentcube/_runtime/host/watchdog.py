@@ -16,7 +16,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from momentcube._runtime.host.descendants import MARK, end_descendants, record_descendants
+from momentcube._core.worker_mark import MARK, scratch_folder
+from momentcube._runtime.host.descendants import end_descendants, record_descendants
 
 _HEADER = struct.Struct("<qq?")  # block number, row, whether the solve was warm
 _IDLE = -1
@@ -90,6 +91,7 @@ def collect_note(path: str) -> LastSolve | None:
     """Clear up after a dead worker, and read its note. None means that it was not solving."""
     end_descendants(path, Path(path).with_suffix(".children"))
     shutil.rmtree(private_root(Path(path)), ignore_errors=True)
+    shutil.rmtree(scratch_folder(path), ignore_errors=True)
     Path(path).with_suffix(".definitions").unlink(missing_ok=True)
     try:
         content = Path(path).read_bytes()

@@ -60,7 +60,9 @@ def provenance(
 ) -> dict[str, Any]:
     """The attributes of a store that this request would make."""
     fixed = {name: _recordable(value) for name, value in fixed.items()}
-    every_fixed = {k: v for k, v in {**model.defaults, **fixed}.items() if k not in varied}
+    derived = model.external.derived if model.external else ()
+    defaults = {name: value for name, value in model.defaults.items() if name not in derived}
+    every_fixed = {k: v for k, v in {**defaults, **fixed}.items() if k not in varied}
     run = options.model_dump(include={"seed", "warm_start", "timeout"})
     versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
     return {

@@ -1,0 +1,1 @@
+"""Models that are not written in Python, each as one callable."""

@@ -1,0 +1,167 @@
+"""A Dynare file as a model: preprocessed once in each solving process, then solved in place."""
+
+import contextlib
+import math
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from momentcube._adapters.languages.dynare_driver import Driver, split_driver
+from momentcube._adapters.languages.dynare_moments import named_moments
+from momentcube._adapters.languages.external_model import ExternalModel, Session, SolveFailed
+from momentcube._adapters.languages.function_file import INPUT, OUTPUT, start_interpreter
+from momentcube._adapters.languages.input_files import as_lines
+from momentcube._adapters.languages.interpreters import SCRIPTS, matlab_command
+from momentcube._adapters.languages.live_process import LiveProcess, last_lines
+from momentcube._adapters.languages.live_session import Exchange, LiveSession
+from momentcube._adapters.languages.results import as_solution
+from momentcube._adapters.languages.source_scan import scan_source
+from momentcube._adapters.languages.workspace import Workspace
+from momentcube._core.errors import InputError
+from momentcube.contract import NoEquilibrium, Parameter, Solution
+
+_NO_DYNARE = (
+    "Dynare was not found. Install it (apt install dynare; brew install dynare), or set "
+    "MOMENTCUBE_DYNARE to its matlab folder."
+)
+_SET_BY_STEADY_STATE = re.compile(r"^\s*\[?(?:[\w()]+, *)*params\((\d+)\)[^=\n]*=", re.MULTILINE)
+
+
+@dataclass(frozen=True)
+class _Declarations:
+    parameters: list[str]
+    shocks: list[str]
+    variables: list[str]
+
+    @property
+    def settable(self) -> list[str]:
+        return [*self.parameters, *(f"stderr_{shock}" for shock in self.shocks)]
+
+
+class DynareFile(ExternalModel):
+    def __init__(self, path: Path) -> None:
+        super().__init__(path.name, path.parent, "the moments of its first stoch_simul")
+        if not re.fullmatch(r"[A-Za-z]\w*", path.stem, re.ASCII):
+            raise InputError(
+                f"Dynare needs a name of letters, digits and _, so rename {path.name}."
+            )
+        self._stem = path.stem
+        with contextlib.closing(self):
+            self.start()
+            session = self._session()
+            assert isinstance(session, _DynareSession)
+            self._read_parameters(session)
+
+    def _read_parameters(self, session: "_DynareSession") -> None:
+        names, driver = session.names, session.driver
+        computed = session.workspace.folder / f"+{self._stem}" / "steadystate.m"
+        code = computed.read_text(errors="replace") if computed.is_file() else ""
+        self._computed = {
+            names.parameters[int(at) - 1] for at in _SET_BY_STEADY_STATE.findall(code)
+        }
+        self.takes_seed = not driver.sets_its_seed
+        derived = set()
+        for at, (name, value) in enumerate(zip(names.settable, session.file_values, strict=True)):
+            shock = at - len(names.parameters)
+            if name in self.parameters:  # a declared parameter keeps its name
+                continue
+            is_constant = at in driver.constant_parameters
+            if name in self._computed:
+                value, meaning = math.nan, "set by steady_state_model"
+            elif shock >= 0:
+                meaning = f"standard error of {names.shocks[shock]}"
+                meaning += ", derived unless it is given" * (shock in driver.derived_shocks)
+            else:
+                meaning = "" if is_constant or math.isnan(value) else "derived unless it is given"
+            if (
+                name in self._computed
+                or shock in driver.derived_shocks
+                or not (is_constant or shock >= 0)
+            ):
+                derived.add(name)
+            self.parameters[name] = Parameter("", meaning, "[0, inf)" if shock >= 0 else None)
+            self.defaults[name] = value
+        self.derived = frozenset(derived)
+
+    def _find_files(self) -> dict[str, Path]:
+        stem = self._stem
+        hooks = [f"{stem}_steadystate", f"{stem}_steadystate2"]
+        generated = [stem, f"+{stem}", f"{stem}_results.mat"]
+        return scan_source(self.folder / self.__name__, also=hooks, never=generated).files
+
+    def own_name(self, typed: str) -> str:
+        if typed in self._computed:
+            raise InputError(
+                f"the steady_state_model of {self.__name__} sets '{typed}', and would overwrite "
+                "this value. Vary the parameters from which it is computed."
+            )
+        return super().own_name(typed)
+
+    def _open(self, workspace: Workspace, cleanup: contextlib.ExitStack) -> Session:
+        try:
+            interpreter = matlab_command()
+        except InputError as error:
+            raise InputError(f"Dynare runs in Octave or MATLAB. {error}") from None
+        folder = os.environ.get("MOMENTCUBE_DYNARE")
+        if folder and not any(Path(folder, at, "dynare.m").is_file() for at in ("", "matlab")):
+            raise InputError(f"MOMENTCUBE_DYNARE is '{folder}', which has no dynare.m.")
+        server = str(SCRIPTS / "momentcube_dynare.m")
+        process = start_interpreter(interpreter, workspace, cleanup, server, "momentcube_dynare")
+        return _DynareSession(workspace, process, self.__name__)
+
+
+def _request(values: dict[str, Any]) -> str:
+    return as_lines(values | {"momentcube_seed": 0, "momentcube_warm": False})
+
+
+class _DynareSession(LiveSession):
+    def __init__(self, workspace: Workspace, process: LiveProcess, file: str) -> None:
+        super().__init__(workspace, process, Exchange(INPUT, OUTPUT, None, _request))
+        self._file, folder = file, workspace.folder
+        self.driver = self._preprocess()
+        for name, code in (("header", self.driver.header), ("body", self.driver.body)):
+            (folder / f"momentcube_{name}.m").write_bytes(code.encode(errors="surrogateescape"))
+        try:
+            self.file_values = self.ask({"action": "describe"})["values"][:-1].tolist()
+        except SolveFailed as error:
+            raise InputError(f"{file} fails before its stoch_simul: {error}") from None
+        lists = (folder / "momentcube-names.txt").read_text(encoding="utf-8").split("\n")
+        self.names = _Declarations(*(line.split() for line in lists[:3]))
+
+    def _preprocess(self) -> Driver:
+        reply = self.ask({"action": "preprocess", "file": self._file})
+        if not reply["has_dynare"]:
+            raise InputError(_NO_DYNARE)
+        driver = self.workspace.folder / f"+{Path(self._file).stem}" / "driver.m"
+        if reply["exit_code"] or not driver.is_file():
+            said = self.process.said.rpartition(b"momentcube preprocessor")[2]
+            problem = last_lines(said[max(said.find(b"ERROR"), said.find(b"Macro-pro"), 0) :])
+            raise InputError(f"Dynare cannot preprocess {self._file}: {problem}")
+        text = driver.read_bytes().decode(errors="surrogateescape").replace("\r\n", "\n")
+        return split_driver(text, self._file)
+
+    def solve(self, arguments: dict[str, Any]) -> Solution:
+        given, settable = dict(arguments), self.names.settable
+        seed = given.pop("seed", 0) if "seed" not in settable else 0
+        positions = [settable.index(name) for name in given]
+        first_shock = len(self.names.parameters)
+        for at, (name, value) in zip(positions, given.items(), strict=True):
+            if isinstance(value, str) or np.ndim(value):
+                raise InputError(f"{name}: Dynare takes one number, not {value!r}.")
+            if at >= first_shock and value < 0:
+                raise NoEquilibrium(f"{name} = {value} is outside its domain [0, inf)")
+        values = [float(value) for value in given.values()]
+        request = {"positions": [at + 1 for at in positions], "values": values, "seed": seed}
+        reply = {key: part[:-1] for key, part in self.ask({"action": "solve"} | request).items()}
+        for at, name, value in zip(positions, given, values, strict=True):
+            used = math.sqrt(reply["values"][at]) if at >= first_shock else reply["values"][at]
+            if not math.isclose(used, value, rel_tol=1e-14):
+                raise InputError(
+                    f"{self._file} overwrites {name} = {value} with {used:.10g} as it finds the "
+                    "steady state. Vary the parameters from which that is computed."
+                )
+        return as_solution(named_moments(reply, self.names.variables, self.names.shocks))

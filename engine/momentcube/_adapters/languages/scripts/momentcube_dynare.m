@@ -1,0 +1,162 @@
+function reply = momentcube_dynare(request)
+% Dynare as a function that momentcube_serve can serve. dynare.py makes the requests.
+switch request.action
+    case 'preprocess'
+        reply = preprocess(request.file);
+    case 'describe'
+        reply = describe();
+    case 'solve'
+        reply = solve(request);
+end
+end
+
+function reply = preprocess(file)
+folder = getenv('MOMENTCUBE_DYNARE');
+if ~isempty(folder)
+    addpath(folder);
+    if exist(fullfile(folder, 'matlab', 'dynare.m'), 'file')
+        addpath(fullfile(folder, 'matlab'));
+    end
+end
+reply.has_dynare = exist('dynare', 'file') == 2;
+if ~reply.has_dynare
+    return
+end
+evalc('dynare');  % with no arguments it only prints its usage, and Debian's completes the path
+warning_config;
+root = dynare_config();
+if isoctave
+    save_default_options('-mat');
+end
+% The command `dynare` would go on to run the whole file.
+program = fullfile(root, '..', 'preprocessor', 'dynare-preprocessor');
+options = ['noclearall nograph nointeractive mexext=' mexext ' "matlabroot=' matlabroot '"'];
+[reply.exit_code, said] = system(['"' program '" ' file ' ' options ' 2>&1']);
+fprintf('\nmomentcube preprocessor\n%s', said);
+lastwarn('');
+end
+
+function reply = describe()
+global M_ options_ oo_ momentcube_start
+rehash;
+evalin('base', 'momentcube_header');
+momentcube_start = struct('M_', M_, 'options_', options_, 'oo_', oo_);
+momentcube_start.globals = who('global');
+reply.names = 0;
+write_names('momentcube-names.txt', {M_.param_names, M_.exo_names, M_.endo_names(1:M_.orig_endo_nbr)});
+try
+    run_file(false, zeros(1, 0), zeros(1, 0), 0);
+catch problem
+    if ~strncmp(problem.identifier, 'momentcube:', 11)  % the file's own point may have no solution
+        rethrow(problem);
+    end
+end
+reply.values = real([M_.params(:); sqrt(diag(M_.Sigma_e)); NaN]);
+lastwarn('');
+end
+
+function write_names(name, lists)
+file = fopen(name, 'w');
+for i = 1:numel(lists)
+    fprintf(file, '%s\n', sprintf('%s ', lists{i}{:}));
+end
+fclose(file);
+end
+
+function run_file(solves, positions, values, seed)
+global M_ options_ oo_ momentcube_start
+names = evalin('base', 'who');
+names = names(~ismember(names, momentcube_start.globals));
+if ~isempty(names)
+    evalin('base', ['clear' sprintf(' %s', names{:})]);
+end
+M_ = momentcube_start.M_;
+options_ = momentcube_start.options_;
+oo_ = momentcube_start.oo_;
+if seed == 0
+    set_dynare_seed('default');
+else
+    set_dynare_seed(seed);
+end
+given = struct('solves', solves, 'has_arrived', false);
+given.values = zeros(1, M_.param_nbr + M_.exo_nbr);
+given.values(positions) = values;
+given.is_given = false(size(given.values));
+given.is_given(positions) = true;
+assignin('base', 'momentcube_', given);
+try
+    evalin('base', 'momentcube_body');
+catch problem
+    if any(strcmp({problem.stack.name}, 'print_info')) || strncmp(problem.message, 'Homotopy', 8)
+        fail(problem.message);
+    end
+    rethrow(problem);
+end
+if ~evalin('base', 'momentcube_.has_arrived')
+    error('the file ended without reaching a stoch_simul command.');
+end
+end
+
+function fail(reason)
+if strncmp(reason, 'Blanchard', 9)
+    error('momentcube:no_equilibrium', '%s', reason);
+end
+error('momentcube:not_converged', '%s', reason);
+end
+
+function reply = solve(request)
+global M_ options_ oo_
+run_file(true, request.positions, request.values, request.seed);
+% Each list ends with a spare element, so that one of a single value stays a list.
+reply.values = real([M_.params(:); diag(M_.Sigma_e); NaN]);
+if strncmp(lastwarn, 'Some of the parameters have no value', 36)
+    lastwarn('');  % the steady state has set them since, or Dynare says below that it has not
+end
+info = evalin('base', 'info');
+if info(1)
+    if nargin('get_error_message') == 1
+        fail(get_error_message(info));
+    end
+    fail(get_error_message(info, options_));
+end
+if options_.periods > 0 && options_.periods <= options_.drop
+    error('stoch_simul''s periods must exceed its drop, which is %d.', options_.drop);
+end
+steady = oo_.steady_state(1:M_.orig_endo_nbr);
+if options_.loglinear
+    steady = exp(steady);
+end
+reply.steady = [steady; NaN];
+variables = oo_.var_list;
+reply.variables = [varlist_indices(variables, M_.endo_names); NaN];
+if isfield(oo_, 'mean') && isfield(oo_, 'var')
+    reply.mean = [oo_.mean(:); NaN];
+    reply.covariance = [oo_.var(:); NaN];
+    if options_.ar > 0
+        reply.autocorr = NaN(numel(variables) + 1, 1);
+        if isfield(oo_, 'autocorr') && ~isempty(oo_.autocorr)
+            reply.autocorr(1:end - 1) = diag(oo_.autocorr{1});
+        end
+    end
+end
+if options_.irf > 0
+    shocks = 1:M_.exo_nbr;
+    if isfield(options_, 'irf_shocks') && ~isempty(options_.irf_shocks)
+        shocks = find(ismember(M_.exo_names, cellstr(options_.irf_shocks)))';
+    end
+    paths = NaN(options_.irf, numel(shocks), numel(variables));
+    for j = 1:numel(shocks)
+        shock = shocks(j);
+        for i = 1:numel(variables)
+            name = [variables{i} '_' M_.exo_names{shock}];
+            if isfield(oo_, 'irfs') && isfield(oo_.irfs, name)
+                paths(:, j, i) = oo_.irfs.(name);
+            elseif M_.Sigma_e(shock, shock) == 0 && ~options_.relative_irf
+                paths(:, j, i) = 0;  % Dynare leaves out a shock that is switched off
+            end
+        end
+    end
+    reply.shocks = [shocks(:); NaN];
+    reply.irfs = [paths(:); NaN];
+end
+end
