@@ -1,4 +1,4 @@
-"""The language of conditions. It is parsed here, and nothing in it ever reaches Python's `eval`.
+"""The language of conditions and expressions. Nothing in it ever reaches Python's `eval`.
 
     either     = both {"or" both}
     both       = negation {"and" negation}
@@ -6,7 +6,9 @@
     comparison = sum {("<" | "<=" | ">" | ">=" | "==" | "!=") sum}
     sum        = product {("+" | "-") product}
     product    = factor {("*" | "/") factor}
-    factor     = ("-" | "+") factor | number | text | name | ["abs"] "(" either ")"
+    factor     = ("-" | "+") factor | atom ["^" factor]
+    atom       = number | text | name | "(" either ")" | function "(" list ")"
+    list       = either {"," either}
 
 A name that is not a plain word goes in backticks, with any of its own doubled. It may go bare if
 the condition makes no sense otherwise.
@@ -18,24 +20,25 @@ maximum and "not" the complement, so a missing value passes neither `x > 0` nor 
 import contextlib
 import re
 import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from momentcube._core.errors import InputError, suggest
 from momentcube._core.labels import snap
+from momentcube._core.limits import DEEPEST_NESTING
 
 _TOKEN = re.compile(
     r"""(?P<number>([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?)
       | (?P<name>[^\W\d]\w*|`([^`]|``)+`)
       | (?P<text>"[^"]*"|'[^']*')
-      | (?P<sign>[<>=!]=|\S)""",
+      | (?P<sign>[<>=!]=|\*\*|\S)""",
     re.VERBOSE,
 )
-_SYNONYMS = {"=": "==", "≤": "<=", "≥": ">=", "≠": "!=", "−": "-", "&": "and", "|": "or"}
-_ARITHMETIC = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
+_SYNONYMS = {"=": "==", "≤": "<=", "≥": ">=", "≠": "!=", "−": "-", "&": "and", "|": "or", "**": "^"}
+_ARITHMETIC = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
 _COMPARISONS = {
     "<": np.less,
     "<=": np.less_equal,
@@ -46,8 +49,9 @@ _COMPARISONS = {
 }
 _ROUNDING = 1e-14
 _MOST_TOKENS = 400
-_DEEPEST = 30
+_LONGEST_NAME_IN_TOKENS = 16
 NUMBER, TEXT, TRUTH = "a number", "text", "a comparison"
+_Parsed = TypeVar("_Parsed")
 
 
 class _Token(NamedTuple):
@@ -62,10 +66,19 @@ class Term:
     compute: Callable[[Any], Any]
     literal: Any = None
     labels: np.ndarray | None = None  # every value that it can take, if that is known
+    traits: frozenset[Hashable] = frozenset()  # a scope's marks, passed on to all built from it
+
+
+@dataclass(frozen=True)
+class Function:
+    """`build` makes a term of the arguments. After the first, any of `words` may stand bare."""
+
+    build: Callable[[list[Term]], Term]
+    words: Collection[str] = ()
 
 
 class UnusableName(Exception):
-    """A scope's reason for refusing a name. The parser adds the place."""
+    """A scope's or a function's reason for refusing. The parser adds the place."""
 
 
 class Scope(Protocol):
@@ -78,7 +91,7 @@ class Scope(Protocol):
 
 def parse_condition(text: str, scope: Scope, place: str) -> Callable[[Any], np.ndarray]:
     """A function that says where the condition holds, given what the scope's terms take."""
-    term = _parse(text, scope, place)
+    term = condition_term(text, scope, place, {})
 
     def holds(values: Any) -> np.ndarray:
         with np.errstate(all="ignore"):
@@ -87,9 +100,42 @@ def parse_condition(text: str, scope: Scope, place: str) -> Callable[[Any], np.n
     return holds
 
 
-def _parse(text: str, scope: Scope, place: str) -> Term:
-    def read(names: Collection[str]) -> Term:
-        return _Parser(text, _tokens(text, names), scope, place).whole()
+def condition_term(text: str, scope: Scope, place: str, functions: Mapping[str, Function]) -> Term:
+    """`functions` add to `abs`. One under an arithmetic sign takes that sign's place."""
+    return _parse(text, scope, place, functions, _Parser.condition)
+
+
+def parse_expressions(
+    text: str, scope: Scope, place: str, functions: Mapping[str, Function]
+) -> list[tuple[str, Term]]:
+    """Each of some expressions that commas part, as typed and as a term."""
+    return _parse(text, scope, place, functions, _Parser.expressions)
+
+
+def possible_names(text: str) -> list[str]:
+    """Every stretch of the text that could be a name, for a scope that has to look them up."""
+    matches = list(_TOKEN.finditer(text))[:_MOST_TOKENS]
+    names = [text.strip()]
+    for at, first in enumerate(matches):
+        if first[0].startswith("`"):
+            names.append(_unquoted(first[0]))
+        is_function = text[first.end() :].startswith("(")
+        for last in matches[at + is_function : at + _LONGEST_NAME_IN_TOKENS]:
+            stretch = text[first.start() : last.end()]
+            if first.lastgroup != "sign" and any(map(str.isalpha, stretch)):
+                names.append(stretch)
+    return list(dict.fromkeys(names))
+
+
+def _parse(
+    text: str,
+    scope: Scope,
+    place: str,
+    functions: Mapping[str, Function],
+    rule: Callable[["_Parser"], _Parsed],
+) -> _Parsed:
+    def read(names: Collection[str]) -> _Parsed:
+        return rule(_Parser(text, _tokens(text, names), scope, place, functions))
 
     bare = [name for name in scope.names if name in text and _tokens(text, [name]) != _tokens(text)]
     try:
@@ -111,6 +157,10 @@ def _parse(text: str, scope: Scope, place: str) -> Term:
 
 def _quoted(name: str) -> str:
     return f"`{name.replace('`', '``')}`"
+
+
+def _unquoted(name: str) -> str:
+    return name[1:-1].replace("``", "`") if name[0] == "`" else name
 
 
 def _tokens(text: str, names: Collection[str] = ()) -> list[_Token]:
@@ -137,7 +187,17 @@ def _constant(kind: str, value: Any) -> Term:
 
 
 def _apply(kind: str, function: Callable[..., Any], *terms: Term) -> Term:
-    return Term(kind, lambda values: function(*(term.compute(values) for term in terms)))
+    return Term(
+        kind,
+        lambda values: function(*(term.compute(values) for term in terms)),
+        traits=frozenset().union(*(term.traits for term in terms)),
+    )
+
+
+def _absolute(arguments: list[Term]) -> Term:
+    if [term.kind for term in arguments] != [NUMBER]:
+        raise UnusableName("abs takes one number.")
+    return _apply(NUMBER, np.abs, *arguments)
 
 
 def _compare(sign: str, kind: str, left: Any, right: Any) -> np.ndarray:
@@ -151,17 +211,36 @@ def _compare(sign: str, kind: str, left: Any, right: Any) -> np.ndarray:
 
 
 class _Parser:
-    def __init__(self, text: str, tokens: list[_Token], scope: Scope, place: str) -> None:
+    def __init__(
+        self,
+        text: str,
+        tokens: list[_Token],
+        scope: Scope,
+        place: str,
+        functions: Mapping[str, Function],
+    ) -> None:
         self._text, self._tokens, self._scope, self._place = text, tokens, scope, place
+        self._functions = {"abs": Function(_absolute), **functions}
         self._position = self._depth = 0
+        self._example = "x > 0.05"
+        if len(tokens) > _MOST_TOKENS:
+            raise self._error(f"this is too long. Use at most {_MOST_TOKENS} names and signs.")
 
-    def whole(self) -> Term:
-        if len(self._tokens) > _MOST_TOKENS:
-            raise self._error("the condition is too long. Shorten it.")
+    def condition(self) -> Term:
         term = self._either()
         if self._next.kind != "end":
             raise self._unexpected("a comparison, 'and' or 'or'")
         return self._require(TRUTH, term)
+
+    def expressions(self) -> list[tuple[str, Term]]:
+        self._example = "log(x) - y"
+        found: list[tuple[str, Term]] = []
+        while not found or self._take(","):
+            start, term = self._next.start, self._either()
+            found.append((self._text[start : self._next.start].strip(), term))
+        if self._next.kind != "end":
+            raise self._unexpected("an arithmetic sign or a comma")
+        return found
 
     @property
     def _next(self) -> _Token:
@@ -179,7 +258,7 @@ class _Parser:
     def _unexpected(self, wanted: str) -> InputError:
         token = self._next
         found = f"{token.text!r} at character {token.start + 1}" if token.text else "the end"
-        return self._error(f'expected {wanted}, but found {found}. Write it as "x > 0.05".')
+        return self._error(f'expected {wanted}, but found {found}. Write it as "{self._example}".')
 
     def _require(self, kind: str, term: Term) -> Term:
         if term.kind != kind:
@@ -192,8 +271,19 @@ class _Parser:
         term = operand()
         while sign := self._take(*functions):
             sides = self._require(kind, term), self._require(kind, operand())
-            term = _apply(kind, functions[sign], *sides)
+            term = self._operate(kind, sign, functions[sign], *sides)
         return term
+
+    def _operate(self, kind: str, sign: str, usual: Callable[..., Any], *sides: Term) -> Term:
+        if sign in self._functions:
+            return self._call(self._functions[sign], list(sides))
+        return _apply(kind, usual, *sides)
+
+    def _call(self, function: Function, arguments: list[Term]) -> Term:
+        try:
+            return function.build(arguments)
+        except UnusableName as problem:
+            raise self._error(str(problem)) from None
 
     def _either(self) -> Term:
         return self._chain(TRUTH, self._both, {"or": np.maximum})
@@ -251,8 +341,19 @@ class _Parser:
             if term.literal is not None:
                 return _constant(NUMBER, unit * term.literal)
             return _apply(NUMBER, lambda value: unit * value, term)
+        term = self._atom()
+        if self._take("^"):
+            with self._nested():
+                sides = self._require(NUMBER, term), self._require(NUMBER, self._factor())
+            return self._operate(NUMBER, "^", _ARITHMETIC["^"], *sides)
+        return term
+
+    def _atom(self) -> Term:
         if self._take("("):
-            return self._bracketed()
+            with self._nested():
+                term = self._either()
+            self._close()
+            return term
         kind, text, _ = self._next
         if kind in ("sign", "end"):
             raise self._unexpected("a name or a number")
@@ -262,20 +363,30 @@ class _Parser:
         if kind == "text":
             return _constant(TEXT, text[1:-1])
         if not self._take("("):
-            return self._named(text[1:-1].replace("``", "`") if text[0] == "`" else text)
-        if text != "abs":
-            raise self._error(f"there is no function '{text}'. The only one is abs.")
-        return _apply(NUMBER, np.abs, self._require(NUMBER, self._bracketed()))
+            return self._named(_unquoted(text))
+        if text not in self._functions:
+            known = filter(str.isidentifier, self._functions)
+            raise self._error(f"there is no function '{text}'. {suggest(text, known)}")
+        function = self._functions[text]
+        with self._nested():
+            arguments = [self._either()]
+            while self._take(","):
+                word = self._take(*function.words)
+                arguments.append(_constant(TEXT, word) if word else self._either())
+        self._close()
+        return self._call(function, arguments)
 
-    def _bracketed(self) -> Term:
-        self._depth += 1
-        if self._depth > _DEEPEST:
-            raise self._error("the brackets are nested too deeply. Simplify it.")
-        term = self._either()
+    def _close(self) -> None:
         if not self._take(")"):
             raise self._unexpected("')'")
+
+    @contextlib.contextmanager
+    def _nested(self) -> Iterator[None]:
+        self._depth += 1
+        if self._depth > DEEPEST_NESTING:
+            raise self._error(f"this is nested too deeply. Use at most {DEEPEST_NESTING} levels.")
+        yield
         self._depth -= 1
-        return term
 
     def _named(self, typed: str) -> Term:
         try:

@@ -12,7 +12,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from momentcube._core.errors import InputError, suggest
+from momentcube._core.limits import MOST_DRAWS
 from momentcube._data.data_moments import DataMoments
+from momentcube._data.progress import DrawProgress
 from momentcube._data.resampling import automatic_block_length, block_rows, cluster_rows
 from momentcube._files.tables.reader import read_table
 
@@ -21,6 +23,10 @@ MomentFunction = Callable[[Any], Mapping[str, float] | pd.Series]
 _FEWEST_DRAWS = 50
 _FEW_UNITS = 10
 _TOLERATED_FAILURES = 0.01
+_LAGS_AS_COLUMNS = (
+    "If it uses lags or differences, make them columns of the frame first, and resample in blocks "
+    "or clusters."
+)
 
 
 def data_moments(
@@ -44,8 +50,7 @@ def data_moments(
     data = _as_data(frame)
     if not callable(function):
         raise InputError(f"function: {function!r} is not a function from the data to its moments.")
-    _require_whole("draws", draws, _FEWEST_DRAWS)
-    _require_whole("seed", seed, 0)
+    check_draws(draws, seed)
     generator = np.random.default_rng(seed)
     if cluster is None:
         length = _block_length(data, block_length)
@@ -59,11 +64,43 @@ def data_moments(
 
     moments = _estimate(function, data)
     _require_no_use_of_labels(function, neutral, moments, cluster)
-    resampled = _resample(function, samples, list(moments.index))
+    resampled, failures = _resample(function, samples, list(moments.index), draws)
+    return summarize(moments, resampled, failures, _LAGS_AS_COLUMNS)
+
+
+def check_draws(draws: Any, seed: Any, prefix: str = "") -> None:
+    _require_whole(f"{prefix}draws", draws, _FEWEST_DRAWS)
+    _require_whole(f"{prefix}seed", seed, 0)
+    if draws > MOST_DRAWS:
+        raise InputError(
+            f"{prefix}draws: the limit is {MOST_DRAWS:,}. "
+            "With 2,000, standard errors are already good to about 2%."
+        )
+
+
+def check_block_length(length: int, size: int) -> None:
+    if 2 * length > size:
+        raise InputError(
+            f"A block length of {length} leaves next to nothing to resample in {size} "
+            f"rows. Use at most {size // 2}; about {round(size ** (1 / 3))} is usual."
+        )
+
+
+def summarize(
+    moments: pd.Series, resampled: NDArray[np.float64], failures: list[str], if_off_centre: str
+) -> DataMoments:
+    """`resampled` is (usable draws, moments), and `failures` says what was wrong with the rest."""
+    draws = len(resampled) + len(failures)
+    if failures:
+        problem = f"{len(failures)} of {draws} bootstrap samples gave no moments ({failures[0]})"
+        if len(failures) > _TOLERATED_FAILURES * draws:
+            raise InputError(
+                f"{problem}. A moment may rest on too few rows: pool small groups, or drop it."
+            )
+        warnings.warn(f"{problem}, and were left out.", stacklevel=3)
+    _warn_if_off_centre(moments, resampled, if_off_centre)
     covariance = np.atleast_2d(np.cov(resampled, rowvar=False))
-    _warn_if_off_centre(moments, resampled)
-    labelled = pd.DataFrame(covariance, moments.index, list(moments.index))
-    return DataMoments(moments, labelled, draws)
+    return DataMoments(moments, pd.DataFrame(covariance, moments.index, list(moments.index)), draws)
 
 
 def _as_data(frame: object) -> pd.DataFrame | pd.Series:
@@ -99,18 +136,14 @@ def _block_length(data: pd.DataFrame | pd.Series, requested: Any) -> int:
             raise InputError("block_length: 'auto' needs a column of numbers. Give a length.")
         return automatic_block_length(numeric.to_numpy(dtype=float, na_value=np.nan))
     _require_whole("block_length", requested, 1)
-    if 2 * requested > len(data):
-        raise InputError(
-            f"A block length of {requested} leaves next to nothing to resample in {len(data)} "
-            f"rows. Use at most {len(data) // 2}; about {round(len(data) ** (1 / 3))} is usual."
-        )
+    check_block_length(requested, len(data))
     return int(requested)
 
 
 def _block_samples(
     data: pd.DataFrame | pd.Series, length: int, draws: int, generator: np.random.Generator
 ) -> Iterator[pd.DataFrame | pd.Series]:
-    _warn_if_few(len(data) // length, "blocks" if length > 1 else "rows")
+    warn_if_few(len(data) // length, "blocks" if length > 1 else "rows")
     for _ in range(draws):
         sample = data.take(block_rows(len(data), length, generator))
         sample.index = data.index
@@ -145,16 +178,17 @@ def _cluster_samples(
     data: pd.DataFrame, cluster: str, draws: int, generator: np.random.Generator
 ) -> Iterator[pd.DataFrame]:
     """A cluster that is drawn twice gets two labels, so that grouping keeps the copies apart."""
-    members = list(data.groupby(cluster, sort=False).indices.values())
-    _warn_if_few(len(members), "clusters")
+    numbers = pd.factorize(data[cluster])[0]
+    grouped, sizes = np.argsort(numbers, kind="stable"), np.bincount(numbers)
+    warn_if_few(len(sizes), "clusters")
     for _ in range(draws):
-        rows, codes = cluster_rows(members, generator)
+        rows, codes = cluster_rows(grouped, sizes, generator)
         sample = data.take(rows).reset_index(drop=True)
         sample[cluster] = _cluster_labels(codes)
         yield sample
 
 
-def _warn_if_few(count: int, units: str) -> None:
+def warn_if_few(count: int, units: str) -> None:
     if count < _FEW_UNITS:
         warnings.warn(
             f"There are only {count} {units} to resample, so the standard errors are unreliable "
@@ -218,11 +252,12 @@ def _require_no_use_of_labels(
 
 
 def _resample(
-    function: MomentFunction, samples: Iterator[Any], names: list[str]
-) -> NDArray[np.float64]:
-    """The moments of each usable sample, as (draws, moments)."""
-    rows, failures = [], []
-    for sample in samples:
+    function: MomentFunction, samples: Iterator[Any], names: list[str], draws: int
+) -> tuple[NDArray[np.float64], list[str]]:
+    """The moments of each usable sample, as (draws, moments), and the faults of the others."""
+    rows, failures, progress = [], [], DrawProgress(draws)
+    for done, sample in enumerate(samples):
+        progress.show(done)
         try:
             numbers = _named_numbers(function(sample))
         except Exception as error:
@@ -233,24 +268,15 @@ def _resample(
             failures.append(f"no finite value for '{absent[0]}'")
         else:
             rows.append([numbers[name] for name in names])
-    if failures:
-        draws = len(rows) + len(failures)
-        problem = f"{len(failures)} of {draws} bootstrap samples gave no moments ({failures[0]})"
-        if len(failures) > _TOLERATED_FAILURES * draws:
-            raise InputError(
-                f"{problem}. A moment may rest on too few rows: pool small groups, or drop it."
-            )
-        warnings.warn(f"{problem}, and were left out.", stacklevel=3)
-    return np.array(rows)
+    return np.array(rows), failures
 
 
-def _warn_if_off_centre(moments: pd.Series, resampled: NDArray[np.float64]) -> None:
+def _warn_if_off_centre(moments: pd.Series, resampled: NDArray[np.float64], remedy: str) -> None:
     centres, spreads = resampled.mean(axis=0), resampled.std(axis=0)
     for (name, value), centre, spread in zip(moments.items(), centres, spreads, strict=True):
         if abs(centre - value) > spread + 1e-9 * abs(value) + 1e-15:
             warnings.warn(
                 f"'{name}' is {value:.4g} in the data but {centre:.4g} on average when resampled, "
-                "so its standard error is not to be trusted. If it uses lags or differences, "
-                "make them columns of the frame first, and resample in blocks or clusters.",
-                stacklevel=3,
+                f"so its standard error is not to be trusted. {remedy}",
+                stacklevel=4,
             )

@@ -1,6 +1,8 @@
 """Moments of the data, and the files in which a study finds them."""
 
+import math
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -59,7 +61,7 @@ def write_files(
         for path, content in contents.items():
             if path.is_dir() or path.suffix.lower() in (".xlsx", ".xls", ".dta"):
                 raise InputError(f"{path}: cannot hold CSV text. Name a file that ends in .csv.")
-            if path.exists() and not overwrite and path.read_bytes() != content:
+            if path.exists() and not overwrite and not _same_table(path.read_bytes(), content):
                 raise InputError(
                     f"{path}: a different file of this name exists, so nothing was written. "
                     f"Choose another name, or {how_to_overwrite} to replace it."
@@ -67,9 +69,20 @@ def write_files(
         for path in contents:
             path.parent.mkdir(parents=True, exist_ok=True)
         for path, content in contents.items():
-            path.write_bytes(content)
+            if overwrite or not path.exists():
+                path.write_bytes(content)
     except OSError as error:
         raise InputError(
             f"{path}: cannot be written ({error.strerror}). "
             "Close it in other programs, or choose another place."
         ) from None
+
+
+def _same_table(old: bytes, new: bytes) -> bool:
+    """The last digits of a sum depend on the machine and on the order of its terms."""
+    cells = [re.split(rb"[,\n]", content) for content in (old, new)]
+    try:
+        pairs = zip(*cells, strict=True)
+        return all(a == b or math.isclose(float(a), float(b), rel_tol=1e-9) for a, b in pairs)
+    except ValueError:
+        return False

@@ -21,15 +21,27 @@ def has_code(values: NDArray[np.float64], code: float) -> NDArray[np.bool_]:
 def check_for_codes(
     values: NDArray[np.float64], used: NDArray[np.bool_], place: Callable[[int], str]
 ) -> None:
-    """Refuse numbers in use that look like codes, and point out zeros that might be."""
-    for code in (*_USUAL_CODES, 0.0):
-        hits = np.flatnonzero(has_code(values, code) & used)
-        if len(hits) and (code != 0 or _jumps_to_zero(values)):
-            raise InputError(
-                f"{place(hits[0])}: {code:g} looks like a code for a missing value. "
-                f"Pass --missing={code:g} if it is, or --missing=none if every number is data."
-            )
+    """Refuse numbers in use that look like codes."""
+    low = np.flatnonzero((values < -98) & used)
+    for code in _USUAL_CODES:
+        if len(hits := low[has_code(values[low], code)]):
+            raise _looks_like_code(place(hits[0]), code)
+
+
+def _looks_like_code(place: str, code: float) -> InputError:
+    return InputError(
+        f"{place}: {code:g} looks like a code for a missing value. "
+        f"Pass --missing={code:g} if it is, or --missing=none if every number is data."
+    )
+
+
+def check_for_zeros(
+    values: NDArray[np.float64], used: NDArray[np.bool_], place: Callable[[int], str]
+) -> None:
+    """Refuse zeros in use that look like codes, and point out those that might be."""
     zeros = np.flatnonzero((values == 0) & used)
+    if len(zeros) and _jumps_to_zero(values):
+        raise _looks_like_code(place(zeros[0]), 0)
     ends = (slice(_EDGE_RUN), slice(-_EDGE_RUN, None))
     pads_an_end = any((values[end] == 0).all() and used[end].any() for end in ends)
     if len(zeros) and not _is_indicator(values) and (pads_an_end or _has_one_sign(values)):
@@ -55,4 +67,4 @@ def _has_one_sign(values: NDArray[np.float64]) -> bool:
 
 
 def _is_indicator(values: NDArray[np.float64]) -> bool:
-    return set(values[np.isfinite(values)]) <= {0.0, 1.0}
+    return bool(np.isin(values[np.isfinite(values)], (0, 1)).all())

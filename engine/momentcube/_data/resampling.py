@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import scipy.fft
 from numpy.typing import NDArray
 
 Positions = NDArray[np.intp]
@@ -15,15 +16,27 @@ def block_rows(size: int, length: int, generator: np.random.Generator) -> Positi
     A length of 1 is the iid bootstrap.
     """
     starts = generator.integers(size, size=math.ceil(size / length))
-    return (starts[:, None] + np.arange(length)).ravel()[:size] % size
+    rows = (starts[:, None] + np.arange(length)).ravel()[:size]
+    rows[rows >= size] -= size
+    return rows
 
 
 def cluster_rows(
-    members: list[Positions], generator: np.random.Generator
+    grouped: Positions, sizes: Positions, generator: np.random.Generator
 ) -> tuple[Positions, Positions]:
-    """The rows of as many clusters as there are, drawn whole, and the draw each row came with."""
-    drawn = [members[index] for index in generator.integers(len(members), size=len(members))]
-    return np.concatenate(drawn), np.repeat(np.arange(len(drawn)), [len(rows) for rows in drawn])
+    """The rows of as many clusters as there are, drawn whole, and the draw each row came with.
+
+    `grouped` lists the rows cluster by cluster, and `sizes` counts those of each.
+    """
+    drawn = block_rows(len(sizes), 1, generator)
+    draw = np.repeat(np.arange(len(drawn)), sizes[drawn])
+    shift = np.cumsum(sizes)[drawn] - np.cumsum(sizes[drawn])
+    return grouped[np.arange(len(draw)) + shift[draw]], draw
+
+
+def block_counts(size: int, length: int, generator: np.random.Generator) -> Positions:
+    """How often each row is drawn."""
+    return np.bincount(block_rows(size, length, generator), minlength=size)
 
 
 def automatic_block_length(columns: NDArray[np.float64]) -> int:
@@ -54,7 +67,9 @@ def _best_length(values: NDArray[np.float64]) -> float:
     quiet_run = 5
     most_lags = min(math.ceil(math.sqrt(size)) + quiet_run, size - 1)
     lags = np.arange(1, most_lags + 1)
-    correlation = np.array([centred[lag:] @ centred[:-lag] for lag in lags]) / (centred @ centred)
+    padded = scipy.fft.next_fast_len(size + most_lags, real=True)
+    covariance = scipy.fft.irfft(np.abs(scipy.fft.rfft(centred, padded)) ** 2, padded)
+    correlation = covariance[lags] / covariance[0]
     quiet = np.abs(correlation) < 2 * math.sqrt(math.log10(size) / size)
     last = next((lag for lag in range(most_lags) if quiet[lag : lag + quiet_run].all()), most_lags)
     window = np.clip(2 - 2 * lags / min(2 * max(last, 1), most_lags), 0, 1)

@@ -1,221 +1,281 @@
-"""The rows of a file of series that `momentcube moments` uses. Messages name its options."""
+"""The rows of a file of series that `momentcube moments` uses. Messages name its options.
+
+The range of dates is cut first, and rows that lack a value go next. Lags and filters run over
+what is left of each unit, and only then does --where pick the observations.
+"""
 
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import combinations
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
+from momentcube._core.conditions import Term
 from momentcube._core.errors import InputError
-from momentcube._data import missing
-from momentcube._data.dates import (
-    EXAMPLES,
-    Period,
-    could_be_date,
-    distance,
-    parse_period,
-    read_dates,
-    spacing,
-)
-from momentcube._files.tables.cell_values import Percent, fold, is_date, resembles_number
+from momentcube._data.columns import Labels, read_labels, read_numbers
+from momentcube._data.date_columns import Dates
+from momentcube._data.expressions import Rows, columns_of, holds_text, uses_other_rows
+from momentcube._data.timeline import Floats, Integers, Timeline, timeline_of
 from momentcube._files.tables.table import Table
 
-_DATE_NAMES = frozenset({"date", "dates", "observation_date", "caldt", "yyyymm", "yyyymmdd"})
-_CALENDAR_NAMES = frozenset({"year", "quarter", "month", "day", "time", "period"})
-_FEWEST_ROWS = 3
-# Daily data pause for weekends and holidays, and weekly data shift around them.
-_LONGEST_STEP_IN_DAYS = {1: 14, 7: 10}
+Mask = NDArray[np.bool_]
+
+FEWEST_ROWS = 3
 
 
 @dataclass(frozen=True)
 class Selection:
     """Which rows to use, and how to read their numbers. `codes` of None means not stated."""
 
-    date_column: str | None = None
-    start: str | None = None
-    end: str | None = None
+    in_range: Mask
+    where: Term | None = None
+    cluster: str | None = None
+    by: str | None = None
+    weights: str | None = None
     percent: bool = False
     codes: tuple[float, ...] | None = None
     skip_gaps: bool = False
-    in_time_order: bool = True
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Complete rows. `follows` marks those that come straight after the row before them."""
+    """Complete rows, of which the selected ones are the observations. Arrays follow the rows."""
 
-    positions: NDArray[np.intp]
-    series: dict[str, NDArray[np.float64]]
-    follows: NDArray[np.bool_]
-    dates: list[Period] | None
-
-
-def find_date_column(table: Table, requested: str | None) -> str | None:
-    if requested is not None:
-        return None if requested == "none" else table.require(requested)
-
-    def mostly_dates(column: str) -> bool:
-        cells = table.cells[column][:50]
-        if column in table.unnamed or fold(column) in _CALENDAR_NAMES:
-            return 2 * sum(could_be_date(str(cell)) for cell in cells) > len(cells)
-        return 2 * sum(map(is_date, cells)) > len(cells) and not table.holds_numbers(column)
-
-    by_name = [column for column in table.cells if fold(column) in _DATE_NAMES]
-    return next(iter(by_name or filter(mostly_dates, table.cells)), None)
+    rows: Rows
+    dates: Dates | None
+    weights: Floats | None
+    groups: Labels | None
+    clusters: Integers | None
 
 
-def default_series(table: Table, set_aside: Sequence[str | None]) -> list[str]:
-    columns = []
-    for column, cells in table.cells.items():
-        if column in (*set_aside, *table.unnamed) or fold(column) in _CALENDAR_NAMES:
-            continue
-        if table.holds_numbers(column):
-            columns.append(column)
-        elif any(map(resembles_number, cells)):
-            warnings.warn(
-                f"{table.source}: column '{column}' is left out, as it is not of bare numbers.",
-                stacklevel=2,
-            )
-    if not columns:
-        raise InputError(
-            f"{table.source}: none of the columns ({', '.join(table.cells)}) is a series of "
-            "numbers. Separate columns by commas, semicolons or tabs, and write bare numbers."
+class Sampler:
+    """Finds the rows that meet the selection, so that the bootstrap can be chosen to suit them."""
+
+    def __init__(self, table: Table, dates: Dates | None, selection: Selection) -> None:
+        self._table, self._dates, self._selection = table, dates, selection
+        self._labels: dict[str, Labels] = {}
+        self._meets = selection.in_range
+        if selection.where:
+            self._meets = self._meeting(selection.where)
+            if not self._meets.any():
+                raise InputError("--where: no row meets the condition. Loosen it.")
+
+    @property
+    def has_one_date(self) -> bool:
+        return self._dates is not None and np.ptp(self._dates.ranks[self._meets]) == 0
+
+    def sample(self, columns: Sequence[str], *, in_blocks: bool, has_lags: bool) -> Sample:
+        table, selection = self._table, self._selection
+        in_time_order = in_blocks or has_lags
+        units, in_series = self._units()
+        if not in_time_order:
+            in_series = self._meets
+        read = in_series if has_lags else self._meets
+        series = {
+            column: self._column(column, read, is_series=True, percent=selection.percent)
+            for column in columns
+        }
+        absent = {column: _is_absent(values) for column, values in series.items()}
+        complete = ~np.any(list(absent.values()), axis=0)
+        meets = self._meets
+        weights = groups = None
+        if selection.weights:
+            weights = self._weights(selection.weights)
+            absent[selection.weights] = np.isnan(weights)
+            meets = meets & (weights != 0)
+        if selection.by:
+            groups = read_labels(table, selection.by, selection.codes)
+            absent[selection.by] = groups.codes < 0
+        selected = meets & ~np.any(list(absent.values()), axis=0)
+        lacking = self._require_enough(selected, meets, absent)
+        positions, timeline = self._in_order(in_series, units, complete)
+        if in_time_order:
+            self._refuse_repeats(positions, timeline, complete[positions])
+            if not selection.skip_gaps:
+                self._refuse_gaps(positions, timeline, selected, absent, complete)
+        if lacking:
+            warnings.warn(lacking, stacklevel=2)
+        timeline, positions = timeline.take(complete[positions]), positions[complete[positions]]
+        values = {column: series[column][positions] for column in columns}
+        return Sample(
+            Rows(table, positions, values, selected[positions], timeline),
+            self._dates,
+            None if weights is None else weights[positions],
+            None if groups is None else Labels(groups.codes[positions], groups.names),
+            self._clusters(selected)[positions] if selection.cluster else None,
         )
-    return columns
 
+    def _column(self, column: str, used: Mask, **options: bool) -> NDArray[Any]:
+        if holds_text(self._table, column):
+            return np.array(list(map(str, self._table.cells[column])), dtype=object)
+        return read_numbers(self._table, column, used, self._selection.codes, **options)
 
-def select_sample(table: Table, columns: Sequence[str], selection: Selection) -> Sample:
-    date_column = selection.date_column
-    dates = read_dates(table, date_column) if date_column else None
-    in_range = _rows_in_range(table, dates, selection)
-    series = {column: _read_series(table, column, in_range, selection) for column in columns}
-    positions = np.flatnonzero(in_range)
-    if dates:
-        positions = np.array(sorted(positions, key=dates.__getitem__))
-    positions, follows = _complete_rows(table, series, positions, selection)
-    if dates and date_column and selection.in_time_order:
-        follows &= _consecutive_dates(table, date_column, dates, positions, selection.skip_gaps)
-    values = {column: series[column][positions] for column in columns}
-    return Sample(positions, values, follows, [dates[row] for row in positions] if dates else None)
+    def _labels_of(self, column: str) -> Labels:
+        if column not in self._labels:
+            self._labels[column] = read_labels(self._table, column)
+        return self._labels[column]
 
+    def _meeting(self, where: Term) -> Mask:
+        in_range = self._selection.in_range
+        positions = np.flatnonzero(in_range)
+        timeline = Timeline(np.zeros(len(positions), dtype=np.int64), positions)
+        if uses_other_rows(where):
+            units, _ = self._units(columns_of(where))
+            positions, timeline = self._in_order(in_range, units, in_range)
+            self._refuse_repeats(positions, timeline, in_range[positions])
+        unquestioned = np.zeros(len(in_range), dtype=bool)
+        columns = {name: self._column(name, unquestioned)[positions] for name in columns_of(where)}
+        rows = Rows(self._table, positions, columns, unquestioned[positions], timeline)
+        meets = np.zeros(len(in_range), dtype=bool)
+        meets[positions] = rows.compute(where) == 1
+        # A code such as -99 matters only if it lets a row in.
+        for name in columns:
+            if columns[name].dtype != object and self._selection.codes != ():
+                self._column(name, meets)
+        return meets
 
-def _rows_in_range(
-    table: Table, dates: list[Period] | None, selection: Selection
-) -> NDArray[np.bool_]:
-    keep = np.ones(len(table.lines), dtype=bool)
-    for option, text in (("--from", selection.start), ("--to", selection.end)):
-        if text is None:
-            continue
-        limit = parse_period(text)
-        if limit is None:
-            raise InputError(f"{option}: '{text}' is not a date. Write it as {EXAMPLES}.")
-        if dates is None:
-            raise InputError(f"{option}: {table.source} shows no dates. Name them with --date.")
-        keep &= [
-            date.last >= limit.first if option == "--from" else date.first <= limit.last
-            for date in dates
+    def _units(self, candidates: Sequence[str] | None = None) -> tuple[Integers, Mask]:
+        """Each row's unit, and the rows of the units that --where touches.
+
+        A unit is a cluster. If dates still repeat, it is the fewest columns, among --by and those
+        that --where holds fixed, that tell the repeats apart.
+        """
+        selection, meets = self._selection, self._meets
+        base = [selection.cluster] if selection.cluster else []
+        groups = [selection.by] if selection.by else []
+        if self._dates is None:
+            # Nothing shows whether --where picks a unit, so no lag reaches beyond its rows.
+            return (self._joint(base), selection.in_range) if base else (self._joint(groups), meets)
+        if candidates is None:
+            named = columns_of(selection.where) if selection.where else []
+            candidates = [c for c in named if np.ptp(self._labels_of(c).codes[meets]) == 0]
+        else:
+            candidates = [c for c in candidates if holds_text(self._table, c)]
+        candidates = [
+            c for c in dict.fromkeys([*candidates[:6], *groups]) if c not in self._dates.columns
         ]
-        first, last = min(dates), max(dates)
-        if not keep.any():
+        for count in range(len(candidates) + 1):
+            for columns in combinations(candidates, count):
+                units = self._joint([*base, *columns])
+                touched = selection.in_range & np.isin(units, units[meets])
+                keys = units[touched] * len(units) + self._dates.ranks[touched]
+                if pd.Index(keys).is_unique:
+                    return units, touched
+        return self._joint(base or groups), meets
+
+    def _joint(self, columns: Sequence[str]) -> Integers:
+        units = np.zeros(len(self._table.lines), dtype=np.int64)
+        for column in columns:
+            labels = self._labels_of(column)
+            units = pd.factorize(units * (len(labels.names) + 1) + labels.codes)[0]
+        return units
+
+    def _in_order(self, rows: Mask, units: Integers, complete: Mask) -> tuple[Integers, Timeline]:
+        positions = np.flatnonzero(rows)
+        if self._dates is None:
+            positions = positions[np.argsort(units[positions], kind="stable")]
+            # A cluster's rows follow one another even if those of others lie between.
+            ticks = np.arange(len(positions)) if self._selection.cluster else positions
+            return positions, Timeline(units[positions], ticks)
+        keys = units[positions] * len(units) + self._dates.ranks[positions]
+        positions = positions[np.argsort(keys, kind="stable")]
+        return positions, timeline_of(self._dates, positions, units[positions], complete[positions])
+
+    def _weights(self, column: str) -> Floats:
+        weights = read_numbers(self._table, column, self._meets, self._selection.codes)
+        if (negative := (weights < 0) & self._meets).any():
             raise InputError(
-                f"{option} {text}: no rows are left. "
-                f"Choose a range within {first.first} to {last.last}."
+                f"{self._table.place(int(negative.argmax()), column)}: a weight is negative. "
+                "Correct it, or name it with --missing if it is a code."
             )
-        unit, step = spacing(dates)
-        ends = (limit, first) if option == "--from" else (last, Period(limit.last, limit.last))
-        if distance(*ends, "months") >= (step if unit == "months" else 1):
-            warnings.warn(
-                f"{option} {text}: {table.source} covers only {first.first} to {last.last}.",
-                stacklevel=2,
+        return weights
+
+    def _clusters(self, selected: Mask) -> Integers:
+        assert self._selection.cluster
+        column = self._selection.cluster
+        codes = self._labels_of(column).codes
+        if (lacking := selected & (codes < 0)).any():
+            raise InputError(
+                f"{self._table.place(int(lacking.argmax()), column)}: the cluster is missing. "
+                "Fill it in, or delete the row."
             )
-    return keep
+        if np.ptp(codes[selected]) == 0:
+            raise InputError(f"--cluster: column '{column}' has one value. Name one that has many.")
+        return codes
 
+    def _require_enough(self, selected: Mask, meets: Mask, absent: dict[str, Mask]) -> str:
+        """What to say of the rows that lack values, if any do."""
+        lacking = {column: int((mask & meets).sum()) for column, mask in absent.items()}
+        counts = [f"{count} in '{column}'" for column, count in lacking.items() if count]
+        listed = ", ".join(counts[:8]) + (", and others" if len(counts) > 8 else "")
+        if selected.sum() < FEWEST_ROWS:
+            raise InputError(
+                f"{self._table.source}: only {selected.sum()} rows can be used"
+                f"{f' (values are missing: {listed})' if counts else ''}. "
+                "Choose more rows, or fewer series with --series."
+            )
+        return listed and (
+            f"{self._table.source}: {meets.sum() - selected.sum()} of {meets.sum()} rows are left "
+            f"out of every moment, because values are missing: {listed}."
+        )
 
-def _read_series(
-    table: Table, column: str, in_range: NDArray[np.bool_], selection: Selection
-) -> NDArray[np.float64]:
-    """The column in decimals, with NaN for what is missing."""
-    numbers = table.numbers(column)
-    values = np.array(numbers, dtype=float)
-    has_sign = np.array([isinstance(number, Percent) for number in numbers])
-    as_written = np.where(has_sign, 100 * values, values)
-
-    def refuse_first(faulty: NDArray[np.bool_], problem: str) -> None:
-        if (faulty & in_range).any():
-            position = int(np.argmax(faulty & in_range))
-            cell = table.cells[column][position]
-            raise InputError(f"{table.place(position, column)}: '{cell}' {problem}")
-
-    refuse_first(np.isinf(values), "is infinite. Correct it, or leave the cell empty.")
-    for code in selection.codes or ():
-        coded = missing.has_code(as_written, code)
-        values[coded] = as_written[coded] = np.nan
-    if selection.codes != ():
-        missing.check_for_codes(as_written, in_range, lambda row: table.place(row, column))
-    if not has_sign.any():
-        return values / 100 if selection.percent else values
-    # Numbers with a percent sign are decimals already, and must not be divided again.
-    refuse_first(
-        ~has_sign & (np.abs(values) > 0),
-        "has no percent sign, as others in this column do. Write them all in one way.",
-    )
-    return values
-
-
-def _complete_rows(
-    table: Table,
-    series: dict[str, NDArray[np.float64]],
-    positions: NDArray[np.intp],
-    selection: Selection,
-) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
-    """The rows in which every series has a value, and which of them lost no row just before."""
-    absent = {column: np.isnan(values[positions]) for column, values in series.items()}
-    lacking = {column: int(mask.sum()) for column, mask in absent.items() if mask.any()}
-    counts = ", ".join(f"{count} in '{column}'" for column, count in lacking.items())
-    kept = np.flatnonzero(~np.any(list(absent.values()), axis=0))
-    if len(kept) < _FEWEST_ROWS:
+    def _refuse_repeats(self, positions: Integers, timeline: Timeline, complete: Mask) -> None:
+        repeats = timeline.take(complete).repeats
+        if self._dates is None or not repeats.any():
+            return
+        before, position = positions[complete][repeats.argmax() - 1 :][:2]
+        table = self._table
+        if self._selection.cluster:
+            remedy = "Lags need one row for each date in a cluster: name the units with --cluster."
+        else:
+            remedy = (
+                "Remove the repeat. For a panel, name its units with --cluster or pick one with "
+                "--where. For independent observations, pass --bootstrap iid and take no lags "
+                "(--stats mean,sd)."
+            )
         raise InputError(
-            f"{table.source}: only {len(kept)} rows can be used"
-            f"{f' (values are missing: {counts})' if lacking else ''}. "
-            "Choose a longer range of dates, or other series."
+            f"{table.place(position, self._dates.columns[0])}: '{self._dates.written[position]}' "
+            f"is also the date of {table.line_word} {table.lines[before]}. {remedy}"
         )
-    follows = np.diff(kept, prepend=kept[0] - 2) == 1
-    if selection.in_time_order and not selection.skip_gaps and not follows[1:].all():
-        hole = kept[np.flatnonzero(~follows)[1] - 1] + 1
-        column = next(column for column, mask in absent.items() if mask[hole])
-        raise InputError(
-            f"{table.place(positions[hole], column)}: a value is missing inside the series. Fill "
-            "it in, avoid it with --from or --to, or pass --skip-gaps to leave such rows out."
+
+    def _refuse_gaps(
+        self,
+        positions: Integers,
+        timeline: Timeline,
+        selected: Mask,
+        absent: dict[str, Mask],
+        complete: Mask,
+    ) -> None:
+        """Gaps count only between a unit's first and last observations, in rows that are wanted."""
+        used, units = selected[positions], timeline.units
+        after_one = np.maximum.accumulate(np.where(used, units, -1)) == units
+        before_one = (
+            np.minimum.accumulate(np.where(used, units, units[-1] + 1)[::-1])[::-1] == units
         )
-    if lacking:
-        warnings.warn(
-            f"{table.source}: {len(positions) - len(kept)} of {len(positions)} rows are left out "
-            f"of every moment, because values are missing: {counts}.",
-            stacklevel=2,
-        )
-    return positions[kept], follows
+        inside = after_one & before_one & self._meets[positions]
+        if (holes := inside & ~complete[positions]).any():
+            hole = positions[holes.argmax()]
+            column = next(column for column, mask in absent.items() if mask[hole])
+            raise InputError(
+                f"{self._table.place(hole, column)}: a value is missing inside the series. Fill "
+                "it in, avoid it with --from or --to, or pass --skip-gaps to leave such rows out."
+            )
+        jumps = (inside & timeline.same_unit & ~timeline.follows & ~timeline.repeats)[1:] & inside[
+            :-1
+        ]
+        if self._dates is not None and jumps.any():
+            before, position = positions[jumps.argmax() :][:2]
+            written = self._dates.written
+            raise InputError(
+                f"{self._table.place(position, self._dates.columns[0])}: the dates jump from "
+                f"'{written[before]}' to '{written[position]}'. Add the rows between, avoid them "
+                "with --from or --to, or pass --skip-gaps."
+            )
 
 
-def _consecutive_dates(
-    table: Table, column: str, dates: list[Period], positions: NDArray[np.intp], skip_gaps: bool
-) -> NDArray[np.bool_]:
-    unit, step = spacing([dates[position] for position in positions])
-    longest = step if unit == "months" else _LONGEST_STEP_IN_DAYS[step]
-    cells, follows = table.cells[column], [False]
-    for before, position in pairwise(positions):
-        if dates[before] == dates[position]:
-            raise InputError(
-                f"{table.place(position, column)}: '{cells[position]}' is also the date of "
-                f"{table.line_word} {table.lines[before]}. Remove the repeat; for a panel, pass "
-                "--cluster; or if these are not the dates, pass --date COLUMN or --date none."
-            )
-        follows.append(distance(dates[before], dates[position], unit) <= longest)
-        if not follows[-1] and not skip_gaps:
-            raise InputError(
-                f"{table.place(position, column)}: the dates jump from '{cells[before]}' to "
-                f"'{cells[position]}'. Add the rows between, avoid them with --from or --to, or "
-                "pass --skip-gaps."
-            )
-    return np.array(follows)
+def _is_absent(values: NDArray[Any]) -> Mask:
+    return np.asarray(values == "" if values.dtype == object else np.isnan(values))

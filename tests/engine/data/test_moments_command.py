@@ -1,47 +1,19 @@
-import shlex
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-import typer
-from typer.testing import CliRunner
 
-from momentcube._cli.moments import moments
-from momentcube._core.errors import InputError, Origin
-from momentcube._study.targets import load_targets
+from momentcube._core.errors import InputError
+from tests.engine.data.support import public, run
 
-PUBLIC = Path(__file__).parents[3].parent / "shared" / "data"
 MONTHS = pd.period_range("1990-01", periods=120, freq="M")
 RETURNS = pd.Series(np.random.default_rng(0).normal(0.6, 4, 120).round(2), MONTHS.strftime("%Y%m"))
-
-app = typer.Typer()
-app.command()(moments)
-
-
-@pytest.fixture(autouse=True)
-def in_scratch(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def public(name):
-    if not (PUBLIC / name).exists():
-        pytest.skip(f"{name} is not here")
-    return PUBLIC / name
 
 
 def save(series=RETURNS, **others):
     pd.DataFrame({"R": series, **others}).to_csv("data.csv", index_label="Date")
     return "data.csv"
-
-
-def run(data, options=""):
-    """The written targets by name, and what was printed."""
-    arguments = [str(data), "--draws", "50", *shlex.split(options)]
-    printed = CliRunner().invoke(app, arguments, catch_exceptions=False)
-    assert printed.exit_code == 0, printed.output
-    targets = load_targets("targets.csv", "covariance.csv", known=(), origin=Origin())
-    return dict(zip(targets.names, targets.values, strict=True)), printed.stdout
 
 
 def test_statistics_over_a_range_of_dates():
@@ -158,6 +130,6 @@ def test_shillers_zeros_are_not_dividends():
     data = public("shiller_monthly.csv")
     with pytest.raises(InputError, match="column 'Dividend': 0 looks like a code"):
         run(data, "--series Dividend")
-    with pytest.warns(UserWarning, match="rows are left out"):
+    with pytest.warns(UserWarning, match="trends"), pytest.warns(UserWarning, match="are left out"):
         found, _ = run(data, "--moment d=mean:Dividend --missing 0")
     assert found["d"] == pytest.approx(pd.read_csv(data).query("Dividend > 0")["Dividend"].mean())

@@ -47,7 +47,7 @@ def test_conditions(path, condition, expected):
         ("(plane > 1", "expected ')'"),
         ("plane > 5%", "'%' at character 10"),
         ("plane > 0,05", "',' at character 10"),
-        ("plane ** 2 > 1", "'*' at character 8"),
+        ("plane ** * 2 > 1", "'*' at character 10"),
         ("plane > 'a'", "found text where a number belongs"),
         ("regime < 'a'", "only numbers"),
         ("status == okay", "Did you mean 'ok'"),
