@@ -18,6 +18,7 @@ from momentcube._cli.solve import solve
 from momentcube._cli.status import status
 from momentcube._core.errors import InputError
 from momentcube._core.wording import ON_COMMAND_LINE
+from momentcube._files.export.escapes import for_terminal
 from momentcube.contract import MomentcubeError
 
 app = typer.Typer(
@@ -48,14 +49,19 @@ def _options(
     """Sweep, calibrate and query slow economic models. Start with `momentcube init`."""
 
 
+def _printable(message: object) -> str:
+    """A message may quote a model or a file, and the terminal must obey neither."""
+    return "\n".join(for_terminal(line.expandtabs()) for line in str(message).splitlines())
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # Greek letters must not crash a legacy console
             stream.reconfigure(errors="backslashreplace")
     ON_COMMAND_LINE.set(True)
-    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"  # type: ignore[assignment]
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {_printable(message)}\n"  # type: ignore[assignment]
     try:
         app(prog_name="momentcube")
     except MomentcubeError as error:
-        print(error, file=sys.stderr)
+        print(_printable(error), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

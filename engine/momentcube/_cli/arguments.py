@@ -7,6 +7,7 @@ from typing import Any
 import typer
 
 from momentcube._core.errors import InputError
+from momentcube._core.limits import TOO_DEEP, TOO_LONG
 
 
 def option(text: str, *names: str, metavar: str | None = None) -> Any:
@@ -55,3 +56,6 @@ def parse_value(text: str) -> Any:
         return tomllib.loads(f"value = {text}")["value"] if text[0] in "[\"'" else text
     except tomllib.TOMLDecodeError:
         return text
+    except (RecursionError, ValueError) as error:
+        problem = TOO_DEEP if isinstance(error, RecursionError) else TOO_LONG
+        raise InputError(f"{text[:20]}...: {problem}") from None

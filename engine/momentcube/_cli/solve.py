@@ -13,6 +13,7 @@ import typer
 from momentcube._cli.arguments import parse_assignments
 from momentcube._cli.plain_text import table
 from momentcube._core.errors import InputError, Origin, RunError
+from momentcube._files.export.escapes import for_terminal
 
 
 class Format(StrEnum):
@@ -48,7 +49,7 @@ def solve(
                 raise InputError(message) from None
             raise RunError(model_traceback(error)) from None
     for text in dict.fromkeys(str(warning.message) for warning in caught):
-        print(f"Warning: {text}", file=sys.stderr)
+        print(f"Warning: {for_terminal(text)}", file=sys.stderr)
     if format is Format.TABLE:
         print(table([(str(name), f"{value:.6g}") for name, value in solution.moments.items()], [1]))
         return

@@ -6,6 +6,7 @@ from typing import Any
 
 from momentcube._core.status import Status
 from momentcube._core.wording import duration, plural, run_option
+from momentcube._files.export.escapes import for_terminal
 from momentcube._store.folder import Folder
 from momentcube._store.status_counts import StatusTally, tally_statuses
 
@@ -15,7 +16,7 @@ _LONGEST_MESSAGE = 240
 
 
 def _one_line(message: str) -> str:
-    message = " ".join(message.split())
+    message = for_terminal(" ".join(message.split()))
     return message if len(message) <= _LONGEST_MESSAGE else message[: _LONGEST_MESSAGE - 3] + "..."
 
 

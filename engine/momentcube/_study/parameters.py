@@ -12,6 +12,7 @@ import numpy as np
 
 from momentcube._adapters.loaded_model import LoadedModel
 from momentcube._core.errors import InputError, Origin, suggest
+from momentcube._core.limits import beyond_limits
 from momentcube._core.names import match_name
 from momentcube._core.status import name_problem
 
@@ -37,6 +38,9 @@ def by_parameter(model: LoadedModel, given: Any, origin: Origin, group: str) -> 
             raise origin.error(
                 group, typed, f"this is the same parameter as '{spellings[name]}'. Keep one."
             )
+        # Objects of the user's own, which reach the model as they are, have no limits.
+        if not isinstance(value, dict) and (excess := beyond_limits(value)):
+            raise origin.error(group, typed, excess)
         named[name], spellings[name] = value, typed
     return named
 

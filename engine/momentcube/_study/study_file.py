@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from momentcube._core.errors import InputError, Origin, suggest
+from momentcube._core.limits import TOO_DEEP, TOO_LONG, beyond_limits
 from momentcube._files.decoding import read_text
 
 JOBS = ("sweep", "calibrate", "sensitivity")
@@ -68,7 +69,7 @@ def _parse(path: Path) -> dict[str, Any]:
     text = read_text(path)
     text = _ODD_SPACE_OR_QUOTED.sub(lambda match: match[1] or " ", text)
     try:
-        return tomllib.loads(_BARE_UNICODE_KEY.sub(r'\1"\2"', text))
+        content = tomllib.loads(_BARE_UNICODE_KEY.sub(r'\1"\2"', text))
     except tomllib.TOMLDecodeError as error:
         number = re.search(r"line (\d+)", str(error))
         lines = text.rstrip().split("\n")
@@ -76,6 +77,14 @@ def _parse(path: Path) -> dict[str, Any]:
         raise InputError(
             f"{path}: this is not valid TOML: {error}.\n    {line.strip()}\n{_remedy(line, error)}"
         ) from None
+    except (RecursionError, ValueError) as error:  # Python's own limits, far beyond ours
+        problem = TOO_DEEP if isinstance(error, RecursionError) else TOO_LONG
+        raise InputError(f"{path}: {problem}") from None
+    for name, table in content.items():
+        for key, value in table.items() if isinstance(table, dict) else [("", table)]:
+            if excess := beyond_limits(value):
+                raise InputError(f"{path}: {f'[{name}] {key}' if key else name}: {excess}")
+    return content
 
 
 def _remedy(line: str, error: Exception) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from momentcube._core.errors import InputError
+from momentcube._core.limits import beyond_limits
 from momentcube._files.tables.cell_values import is_missing, to_number, trim
 
 
@@ -30,6 +31,8 @@ def to_entry(value: Any, place: str) -> Entry:
         number = np.asarray(value).item()
     if isinstance(number, bool) or not isinstance(number, Real | Decimal):
         raise InputError(f"{place}: {value!r:.60} is not a number. Write one such as 0.05.")
+    if excess := beyond_limits(number):
+        raise InputError(f"{place}: {excess}")
     return Entry(number if isinstance(number, float) else float(number), place)
 
 

@@ -21,7 +21,38 @@ _TEX_SPECIALS = {
     "≥": r"$\ge$",
     "≈": r"$\approx$",
     "∞": r"$\infty$",
+    "≠": r"$\ne$",
+    "±": r"$\pm$",
+    "×": r"$\times$",
+    "·": r"$\cdot$",
+    "∂": r"$\partial$",
+    "∆": r"$\Delta$",
+    "√": r"$\surd$",
+    "→": r"$\to$",
+    "′": "$'$",
+    "∗": "$*$",
+    "ℓ": r"$\ell$",
+    # LaTeX knows these as they are.
+    **{character: character for character in "ßæÆøØœŒłŁı£€¥§°–—‘’“”…†‡©"},
 }
+# For each combining mark, its command in text and in mathematics.
+_TEX_ACCENTS = {
+    "\u0300": ("`", "grave"),
+    "\u0301": ("'", "acute"),
+    "\u0302": ("^", "hat"),
+    "\u0303": ("~", "tilde"),
+    "\u0304": ("=", "bar"),
+    "\u0305": ("=", "bar"),
+    "\u0306": ("u", "breve"),
+    "\u0307": (".", "dot"),
+    "\u0308": ('"', "ddot"),
+    "\u030a": ("r", "mathring"),
+    "\u030b": ("H", ""),
+    "\u030c": ("v", "check"),
+    "\u0327": ("c", ""),
+    "\u0332": ("b", "underline"),
+}
+_TEX_SCRIPTS = {"<sub>": "textsubscript", "<super>": "textsuperscript"}
 _TEX_GREEK = dict(
     zip(
         "αβγδεϵζηθϑικλμνξπρσςτυφϕχψωΓΔΘΛΞΠΣΥΦΨΩ",
@@ -34,7 +65,6 @@ _TEX_GREEK = dict(
         strict=True,
     )
 )
-_TEX = str.maketrans(_TEX_SPECIALS | {key: f"$\\{name}$" for key, name in _TEX_GREEK.items()})
 
 
 def for_terminal(text: str) -> str:
@@ -55,4 +85,32 @@ def for_spreadsheet(text: str) -> str:
 
 
 def for_tex(text: str) -> str:
-    return re.sub("-(?=-)", "-{}", for_terminal(text).translate(_TEX))
+    """Text that pdflatex compiles with no package."""
+    letters: list[str] = []
+    for character in unicodedata.normalize("NFC", for_terminal(text)):
+        if letters and unicodedata.combining(character):
+            letters[-1] += character
+        else:
+            letters.append(character)
+    return re.sub("-(?=-)", "-{}", "".join(map(_tex_letter, letters)))
+
+
+def _tex_letter(letter: str) -> str:
+    """A character and the marks on it."""
+    if letter in _TEX_SPECIALS or letter.isascii():
+        return _TEX_SPECIALS.get(letter, letter)
+    base, *marks = list(unicodedata.normalize("NFD", letter))
+    is_greek = base in _TEX_GREEK
+    accents = [_TEX_ACCENTS.get(mark, ("", ""))[is_greek] for mark in marks]
+    if all(accents) and (is_greek or (base.isascii() and base.isalpha())):
+        tex = f"\\{_TEX_GREEK[base]}" if is_greek else base
+        for accent in accents:
+            tex = f"\\{accent}{{{tex}}}"
+        return f"${tex}$" if is_greek else tex
+    if (plain := unicodedata.normalize("NFKC", letter)) != letter:
+        script = _TEX_SCRIPTS.get(unicodedata.decomposition(letter[0]).partition(" ")[0])
+        return f"\\{script}{{{for_tex(plain)}}}" if script else for_tex(plain)
+    # XeTeX and LuaTeX can set any script; pdflatex gets the code point.
+    codes = "".join(f"(U+{ord(character):04X})" for character in letter)
+    safe = "".join(_TEX_SPECIALS.get(character, character) for character in letter)
+    return rf"\ifdefined\Umathchar {safe}\else{codes}\fi{{}}"
