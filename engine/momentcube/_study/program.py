@@ -93,9 +93,9 @@ def _command(given: Any, folder: Path, defaults: Mapping[str, Any]) -> tuple[str
 def _executable(name: str, folder: Path) -> str:
     """A path from `folder` begins with a dot."""
     path = Path(name).expanduser()
-    if path.name == name and shutil.which(name):
-        return name
     file = folder / path
+    if path.name == name and not shutil.which(file) and shutil.which(name):
+        return name
     if not file.is_file() and (exe := file.with_name(f"{file.name}.exe")).is_file():
         file = exe
     if not file.is_file():

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from momentcube._adapters.languages.dynare_driver import Driver, split_driver
+from momentcube._adapters.languages.dynare_driver import computed_parameters, split_driver
 from momentcube._adapters.languages.dynare_moments import named_moments
 from momentcube._adapters.languages.external_model import ExternalModel, Session, SolveFailed
 from momentcube._adapters.languages.function_file import INPUT, OUTPUT, start_interpreter
@@ -28,7 +28,6 @@ _NO_DYNARE = (
     "Dynare was not found. Install it (apt install dynare; brew install dynare), or set "
     "MOMENTCUBE_DYNARE to its matlab folder."
 )
-_SET_BY_STEADY_STATE = re.compile(r"^\s*\[?(?:[\w()]+, *)*params\((\d+)\)[^=\n]*=", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -58,34 +57,23 @@ class DynareFile(ExternalModel):
 
     def _read_parameters(self, session: "_DynareSession") -> None:
         names, driver = session.names, session.driver
-        computed = session.workspace.folder / f"+{self._stem}" / "steadystate.m"
-        code = computed.read_text(errors="replace") if computed.is_file() else ""
-        self._computed = {
-            names.parameters[int(at) - 1] for at in _SET_BY_STEADY_STATE.findall(code)
-        }
-        self.takes_seed = not driver.sets_its_seed
-        derived = set()
+        self._computed = {names.parameters[at] for at in session.computed}
+        self.takes_seed = not driver.sets_its_seed and "seed" not in names.parameters
+        count = len(names.parameters)
+        constant = {*driver.constant_parameters} - session.computed
+        constant |= {count + at for at in {*range(len(names.shocks))} - driver.derived_shocks}
         for at, (name, value) in enumerate(zip(names.settable, session.file_values, strict=True)):
-            shock = at - len(names.parameters)
             if name in self.parameters:  # a declared parameter keeps its name
                 continue
-            is_constant = at in driver.constant_parameters
-            if name in self._computed:
-                value, meaning = math.nan, "set by steady_state_model"
-            elif shock >= 0:
-                meaning = f"standard error of {names.shocks[shock]}"
-                meaning += ", derived unless it is given" * (shock in driver.derived_shocks)
-            else:
-                meaning = "" if is_constant or math.isnan(value) else "derived unless it is given"
-            if (
-                name in self._computed
-                or shock in driver.derived_shocks
-                or not (is_constant or shock >= 0)
-            ):
-                derived.add(name)
-            self.parameters[name] = Parameter("", meaning, "[0, inf)" if shock >= 0 else None)
+            meaning = [f"standard error of {names.shocks[at - count]}"] if at >= count else []
+            if at in session.computed:
+                value, meaning = math.nan, ["set by steady_state_model"]
+            elif at not in constant and not math.isnan(value):
+                meaning.append("derived unless it is given")
+            bounds = "[0, inf)" if at >= count else None
+            self.parameters[name] = Parameter("", ", ".join(meaning), bounds)
             self.defaults[name] = value
-        self.derived = frozenset(derived)
+            self.derived |= set() if at in constant else {name}
 
     def _find_files(self) -> dict[str, Path]:
         stem = self._stem
@@ -118,11 +106,21 @@ def _request(values: dict[str, Any]) -> str:
     return as_lines(values | {"momentcube_seed": 0, "momentcube_warm": False})
 
 
+def _read(file: Path) -> str:
+    content = file.read_bytes() if file.is_file() else b""
+    return content.decode(errors="surrogateescape").replace("\r\n", "\n")
+
+
 class _DynareSession(LiveSession):
     def __init__(self, workspace: Workspace, process: LiveProcess, file: str) -> None:
         super().__init__(workspace, process, Exchange(INPUT, OUTPUT, None, _request))
         self._file, folder = file, workspace.folder
-        self.driver = self._preprocess()
+        generated = self._preprocess()
+        self.computed, is_circular = computed_parameters(_read(generated / "steadystate.m"))
+        has_own_code = any(folder.glob(f"{Path(file).stem}_steadystate*"))
+        self.driver = split_driver(
+            _read(generated / "driver.m"), file, may_skip_steady=not (is_circular or has_own_code)
+        )
         for name, code in (("header", self.driver.header), ("body", self.driver.body)):
             (folder / f"momentcube_{name}.m").write_bytes(code.encode(errors="surrogateescape"))
         try:
@@ -132,7 +130,8 @@ class _DynareSession(LiveSession):
         lists = (folder / "momentcube-names.txt").read_text(encoding="utf-8").split("\n")
         self.names = _Declarations(*(line.split() for line in lists[:3]))
 
-    def _preprocess(self) -> Driver:
+    def _preprocess(self) -> Path:
+        """Returns the folder of the code that Dynare wrote."""
         reply = self.ask({"action": "preprocess", "file": self._file})
         if not reply["has_dynare"]:
             raise InputError(_NO_DYNARE)
@@ -141,8 +140,7 @@ class _DynareSession(LiveSession):
             said = self.process.said.rpartition(b"momentcube preprocessor")[2]
             problem = last_lines(said[max(said.find(b"ERROR"), said.find(b"Macro-pro"), 0) :])
             raise InputError(f"Dynare cannot preprocess {self._file}: {problem}")
-        text = driver.read_bytes().decode(errors="surrogateescape").replace("\r\n", "\n")
-        return split_driver(text, self._file)
+        return driver.parent
 
     def solve(self, arguments: dict[str, Any]) -> Solution:
         given, settable = dict(arguments), self.names.settable

@@ -16,6 +16,7 @@ _SETS_A_VALUE = re.compile(
     r"M_\.(params|Sigma_e)\b[^=]*=(?!=)|set_param_value|load_params_and_steady_state"
 )
 _GENERATED = re.compile(r"M_\.(?:params\((\d+)\)|Sigma_e\((\d+), \2\)) = (.*);")
+_PARAMETER = re.compile(r"\bparams\((\d+)\)")
 _NAME_OF_A_VALUE = re.compile(r"(?<![\w.])[A-Za-z]\w*(?![\w(])")
 # stoch_simul finds the steady state and checks the eigenvalues itself.
 _REPEATED_WORK = re.compile(
@@ -39,7 +40,19 @@ class Driver:
     sets_its_seed: bool
 
 
-def split_driver(text: str, file: str) -> Driver:
+def computed_parameters(steady_state_code: str) -> tuple[set[int], bool]:
+    """The positions that steady_state_model sets, and whether it reads one before setting it."""
+    computed: set[int] = set()
+    read: set[int] = set()
+    for line in steady_state_code.split("\n")[1:]:
+        left, _, right = line.partition("=")
+        read |= {int(at) - 1 for at in _PARAMETER.findall(right)} - computed
+        computed |= {int(at) - 1 for at in _PARAMETER.findall(left)}
+    return computed, bool(read & computed)
+
+
+def split_driver(text: str, file: str, *, may_skip_steady: bool) -> Driver:
+    """`may_skip_steady` if finding the steady state twice is sure to give what once does."""
     end = _END_OF_HEADER.search(text)
     if end is None:
         raise InputError(f"{file} has no model with parameters, or Dynare is older than version 5.")
@@ -56,7 +69,7 @@ def split_driver(text: str, file: str) -> Driver:
             f"{file} chooses its own parameters ({estimates[1].removeprefix('dynare_')}) before "
             "stoch_simul. Comment that command out."
         )
-    skipped = _repeated_work(before)
+    skipped = _repeated_work(before) if may_skip_steady else set()
     body = [_IMPOSE]
     is_due = False
     for at, line in enumerate(lines):

@@ -25,6 +25,7 @@ _NAME = re.compile(
         (?P<mark>\s*[=:,;]|(?=\s)|$)""",
     re.VERBOSE,
 )
+_COMMA_IN_A_NUMBER = re.compile(r"(?<![^\s;])[+-]?(\d+,\d\S*|\d+(\.\d{3})+,\d+(?![^\s;]))")
 _COMMENT = re.compile(r"(?:^|\s)(?:[#!%]|//).*")
 _JSON_TEXT_OR_WORD = re.compile(r'"(?:[^"\\]|\\.)*"|[^\s,:\[\]{}"]+')
 
@@ -87,7 +88,7 @@ def _read_line(
             raise Unreadable("these numbers have no name. Begin each line with the moment's.")
         moments[last] += _values(_COMMENT.sub("", line), "")
         return last
-    if skips_prose and (not match or not rest or _has_prose(rest)):
+    if skips_prose and (not match or (_has_prose(rest) if rest else "=" not in match["mark"])):
         return None
     if not match:
         raise Unreadable("write a name and its values. A name with spaces needs quotes.")
@@ -114,17 +115,16 @@ def _is_numeric(word: str) -> bool:
 
 
 def _has_prose(text: str) -> bool:
-    words = re.findall(r"[^\s,;\[\]]+", text)
-    is_number = (re.match(r"[+-]?\.?\d|\*+$", w) or read_number(w) is not None for w in words)
-    return not words or not all(is_number)
+    """A damaged or complex number is not prose, or its moment would be lost without a word."""
+    words = re.findall(r"[^\s,;\[\]()]+", text)
+    others = [w for w in words if read_number(w) is None and not re.match(r"[+-]?\.?\d|\*+$", w)]
+    return len(others) == len(words) or any(word not in ("+", "-") for word in others)
 
 
 def _values(text: str, mark: str) -> list[float]:
     if text.startswith("[") and text.rstrip(";").endswith("]"):
         return _numbers(text.rstrip(";")[1:-1])
-    if mark != "," and (
-        comma := re.search(r"(?<![^\s;])[+-]?\d+,\d+([eEdD][+-]?\d+)?(?![^\s;])", text)
-    ):
+    if mark != "," and (comma := _COMMA_IN_A_NUMBER.search(text)):
         raise Unreadable(
             f"{comma[0]!r} could be one number or two. Use a decimal point, and part values with "
             "spaces."

@@ -23,9 +23,9 @@ from tests.support import NO_EQUILIBRIUM, OK, TIMEOUT, calibrate, momentcube, sw
 every_language = each("fortran", "octave", "r", "dynare")
 SOURCES = {"fortran": "growth.f90", "octave": "job_search.m", "r": "tree.R", "dynare": "keynes.mod"}
 GRIDS = {
-    "fortran": {"beta": [0.9, 0.1 + 0.85, 0.97], "sigma": [1.0, 7 / 3]},
-    "octave": {"beta": [0.9, 0.1 + 0.85, 0.97], "benefit": [0.2, 1 / 3]},
-    "r": {"beta": [0.9, 0.1 + 0.85, 0.97], "gamma": [2.0, 7 / 3]},
+    "fortran": {"beta": [0.9, 20 / 21, 0.97], "sigma": [1.0, 7 / 3]},
+    "octave": {"beta": [0.9, 20 / 21, 0.97], "benefit": [0.2, 1 / 3]},
+    "r": {"beta": [0.9, 20 / 21, 0.97], "gamma": [2.0, 7 / 3]},
     "dynare": {"theta": [0.6, 2 / 3], "phi_pi": [1.5, 7 / 3]},
 }
 MOMENTS = {

@@ -2,15 +2,15 @@ function reply = momentcube_dynare(request)
 % Dynare as a function that momentcube_serve can serve. dynare.py makes the requests.
 switch request.action
     case 'preprocess'
-        reply = preprocess(request.file);
+        reply = mc_preprocess(request.file);
     case 'describe'
-        reply = describe();
+        reply = mc_describe();
     case 'solve'
-        reply = solve(request);
+        reply = mc_solve(request);
 end
 end
 
-function reply = preprocess(file)
+function reply = mc_preprocess(file)
 folder = getenv('MOMENTCUBE_DYNARE');
 if ~isempty(folder)
     addpath(folder);
@@ -36,16 +36,16 @@ fprintf('\nmomentcube preprocessor\n%s', said);
 lastwarn('');
 end
 
-function reply = describe()
+function reply = mc_describe()
 global M_ options_ oo_ momentcube_start
 rehash;
 evalin('base', 'momentcube_header');
 momentcube_start = struct('M_', M_, 'options_', options_, 'oo_', oo_);
 momentcube_start.globals = who('global');
 reply.names = 0;
-write_names('momentcube-names.txt', {M_.param_names, M_.exo_names, M_.endo_names(1:M_.orig_endo_nbr)});
+mc_write_names('momentcube-names.txt', {M_.param_names, M_.exo_names, M_.endo_names(1:M_.orig_endo_nbr)});
 try
-    run_file(false, zeros(1, 0), zeros(1, 0), 0);
+    mc_run_file(false, zeros(1, 0), zeros(1, 0), 0);
 catch problem
     if ~strncmp(problem.identifier, 'momentcube:', 11)  % the file's own point may have no solution
         rethrow(problem);
@@ -55,7 +55,7 @@ reply.values = real([M_.params(:); sqrt(diag(M_.Sigma_e)); NaN]);
 lastwarn('');
 end
 
-function write_names(name, lists)
+function mc_write_names(name, lists)
 file = fopen(name, 'w');
 for i = 1:numel(lists)
     fprintf(file, '%s\n', sprintf('%s ', lists{i}{:}));
@@ -63,7 +63,7 @@ end
 fclose(file);
 end
 
-function run_file(solves, positions, values, seed)
+function mc_run_file(solves, positions, values, seed)
 global M_ options_ oo_ momentcube_start
 names = evalin('base', 'who');
 names = names(~ismember(names, momentcube_start.globals));
@@ -88,7 +88,7 @@ try
     evalin('base', 'momentcube_body');
 catch problem
     if any(strcmp({problem.stack.name}, 'print_info')) || strncmp(problem.message, 'Homotopy', 8)
-        fail(problem.message);
+        mc_fail(problem.message);
     end
     rethrow(problem);
 end
@@ -97,16 +97,16 @@ if ~evalin('base', 'momentcube_.has_arrived')
 end
 end
 
-function fail(reason)
+function mc_fail(reason)
 if strncmp(reason, 'Blanchard', 9)
     error('momentcube:no_equilibrium', '%s', reason);
 end
 error('momentcube:not_converged', '%s', reason);
 end
 
-function reply = solve(request)
+function reply = mc_solve(request)
 global M_ options_ oo_
-run_file(true, request.positions, request.values, request.seed);
+mc_run_file(true, request.positions, request.values, request.seed);
 % Each list ends with a spare element, so that one of a single value stays a list.
 reply.values = real([M_.params(:); diag(M_.Sigma_e); NaN]);
 if strncmp(lastwarn, 'Some of the parameters have no value', 36)
@@ -115,14 +115,14 @@ end
 info = evalin('base', 'info');
 if info(1)
     if nargin('get_error_message') == 1
-        fail(get_error_message(info));
+        mc_fail(get_error_message(info));
     end
-    fail(get_error_message(info, options_));
+    mc_fail(get_error_message(info, options_));
 end
 if options_.periods > 0 && options_.periods <= options_.drop
     error('stoch_simul''s periods must exceed its drop, which is %d.', options_.drop);
 end
-steady = oo_.steady_state(1:M_.orig_endo_nbr);
+steady = oo_.dr.ys(1:M_.orig_endo_nbr);  % only `steady` updates oo_.steady_state
 if options_.loglinear
     steady = exp(steady);
 end

@@ -1,21 +1,21 @@
 function momentcube_serve()
 % Serves the function MOMENTCUBE_FUNCTION of the file MOMENTCUBE_FILE, in Octave or MATLAB.
-% live_process.py describes the protocol.
+% live_process.py describes the protocol. The prefix mc_ keeps these names apart from the user's.
 home = pwd;
 try
     more off
-    if is_octave()
+    if mc_is_octave()
         crash_dumps_octave_core(false);
         sigterm_dumps_octave_core(false);
         sighup_dumps_octave_core(false);
     end
     addpath(home);  % the function may change folder
-    model = load_function(getenv('MOMENTCUBE_FILE'), getenv('MOMENTCUBE_FUNCTION'));
+    model = mc_load_function(getenv('MOMENTCUBE_FILE'), getenv('MOMENTCUBE_FUNCTION'));
 catch problem
-    fprintf('%s\n', describe(problem, home));
+    fprintf('%s\n', mc_describe(problem, home));
     return
 end
-say('momentcube ready');
+mc_say('momentcube ready');
 while true
     try
         ticket = input('', 's');
@@ -26,32 +26,32 @@ while true
         return
     end
     try
-        reply = ['ok ' solve_once(model, home)];
+        reply = ['ok ' mc_solve_once(model, home)];
     catch problem
         status = regexp(problem.identifier, '^momentcube:(no_equilibrium|not_converged)$', 'tokens', 'once');
         if isempty(status)
-            reply = ['error ' describe(problem, home)];
+            reply = ['error ' mc_describe(problem, home)];
         else
             reply = [status{1} ' ' problem.message];
         end
     end
     reply(reply < ' ' & reply >= 0) = ' ';
-    say([ticket ' ' reply]);
+    mc_say([ticket ' ' reply]);
 end
 end
 
-function answer = is_octave()
+function answer = mc_is_octave()
 answer = exist('OCTAVE_VERSION', 'builtin') > 0;
 end
 
-function say(line)
+function mc_say(line)
 fprintf('%s\n', line);
-if is_octave()
+if mc_is_octave()
     fflush(stdout);
 end
 end
 
-function model = load_function(file, name)
+function model = mc_load_function(file, name)
 [~, stem] = fileparts(file);
 code = fileread(file);
 code(code > 127) = ' ';
@@ -69,15 +69,15 @@ elseif ~isvarname(stem)
 else
     name = stem;
 end
-model = evalin('base', ['@' name]);  % here, this file's own functions would come first
+model = evalin('base', ['@' name]);
 nargin(model);  % shows a syntax error now
 end
 
-function warned = solve_once(model, home)
+function warned = mc_solve_once(model, home)
 if ~strcmp(pwd, home)
     cd(home);
 end
-p = read_parameters('momentcube-input.txt');
+p = mc_read_parameters('momentcube-input.txt');
 seed = mod(p.momentcube_seed, 2^32);
 is_warm = p.momentcube_warm;
 p = rmfield(p, {'momentcube_seed', 'momentcube_warm'});
@@ -90,7 +90,7 @@ if is_warm
         delete(state_file);
     end
 end
-if is_octave()
+if mc_is_octave()
     rand('state', seed); randn('state', seed); rande('state', seed);
     randg('state', seed); randp('state', seed);
 else
@@ -105,19 +105,19 @@ end
 if is_warm && isfield(moments, 'state')
     state = moments.state;
     moments = rmfield(moments, 'state');
-    if is_octave()
+    if mc_is_octave()
         save('-binary', state_file, 'state');
     else
         save(state_file, 'state', '-mat');
     end
 end
-text = as_json(moments, '');
+text = mc_as_json(moments, '');
 file = fopen([home filesep 'momentcube-output.json'], 'w');
 fprintf(file, '%s', text);
 fclose(file);
 end
 
-function p = read_parameters(name)
+function p = mc_read_parameters(name)
 file = fopen(name, 'r');
 text = fread(file, [1, Inf], 'char=>char');
 fclose(file);
@@ -150,14 +150,14 @@ for i = 2:numel(ends)
 end
 end
 
-function text = as_json(value, name)
+function text = mc_as_json(value, name)
 if isstruct(value) && isscalar(value)
     keys = fieldnames(value);
     text = '';
     for i = 1:numel(keys)
         key = keys{i};
         quoted = strrep(strrep(key, '\', '\\'), '"', '\"');
-        text = [text ',"' quoted '":' as_json(value.(key), [name '.' key])];
+        text = [text ',"' quoted '":' mc_as_json(value.(key), [name '.' key])];
     end
     text = ['{' text(2:end) '}'];
 elseif ~(isnumeric(value) || islogical(value))
@@ -167,35 +167,35 @@ elseif isempty(value)
 elseif ~isreal(value) && any(imag(value(:)) ~= 0)
     error('the moment %s is complex.', name(2:end));
 else
-    text = numbers(real(full(double(value))));
+    text = mc_numbers(real(full(double(value))));
     text = strrep(strrep(strrep(text, 'Inf', 'Infinity'), 'NA', 'NaN'), '-NaN', 'NaN');
 end
 end
 
-function text = numbers(value)
+function text = mc_numbers(value)
 if isscalar(value)
     text = sprintf('%.16e', value);
 elseif isvector(value)
     text = sprintf('%.16e,', value);
     text = ['[' text(1:end - 1) ']'];
 else
-    text = nested(value, size(value));
+    text = mc_nested(value, size(value));
 end
 end
 
-function text = nested(value, shape)
+function text = mc_nested(value, shape)
 if isscalar(shape)
     text = sprintf('%.16e,', value);
 else
     text = '';
     for i = 1:shape(1)
-        text = [text nested(reshape(value(i, :), [shape(2:end), 1]), shape(2:end)) ','];
+        text = [text mc_nested(reshape(value(i, :), [shape(2:end), 1]), shape(2:end)) ','];
     end
 end
 text = ['[' text(1:end - 1) ']'];
 end
 
-function text = describe(problem, home)
+function text = mc_describe(problem, home)
 % The message, with the innermost place in the user's own files.
 text = strrep(strtrim(problem.message), [home filesep], '');
 for i = 1:numel(problem.stack)
