@@ -9,6 +9,7 @@ from pathlib import Path
 NAMES = (
     "overhead",
     "scaling",
+    "checks",
     "warm_sweep",
     "calibration",
     "more_wild",

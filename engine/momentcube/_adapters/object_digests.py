@@ -92,7 +92,7 @@ class MemoryScan:
             return Path(value).name if os.path.isabs(value) else str(value)  # noqa: PTH117
         if self._is_portable:
             value = _without_last_digits(value)
-        if value is None or isinstance(value, _SHOWN_BY_REPR):
+        if value is None or value is np.ma.masked or isinstance(value, _SHOWN_BY_REPR):
             return repr(value)
         if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
             return value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).hexdigest()

@@ -22,7 +22,7 @@ def run(
     seed: Annotated[int | None, option("For simulations and samples. Default: 0.")] = None,
     warm_start: Annotated[bool | None, option("Start each solve from a neighbour's.")] = None,
     audit: Annotated[
-        int | None, option("Cells to solve again cold, as a check. 0 is none. Default: about 1%.")
+        int | None, option("Cells to solve again cold. 0 turns off every check. Default: about 1%.")
     ] = None,
     progress: Annotated[bool | None, option("Show progress on standard error.")] = None,
     retry_failed: Annotated[

@@ -36,7 +36,16 @@ def describe_cells(tally: StatusTally, noun: str = "cell") -> list[str]:
     return lines
 
 
+def check_warnings(folder: Folder) -> list[str]:
+    """What checks by solving have found, in any run on this store."""
+    return list((folder.listed("checks") or {}).values())
+
+
 def audit_warnings(folder: Folder) -> list[str]:
+    return [*check_warnings(folder), *_warm_start_warnings(folder)]
+
+
+def _warm_start_warnings(folder: Folder) -> list[str]:
     audit = folder.listed("audit")
     if not audit or not audit["material"]:
         return []
@@ -64,10 +73,16 @@ def describe_audit(folder: Folder) -> list[str]:
             f"  {audit['cold_failures']:,} solved warm but failed cold, and so went unchecked, as "
             f"at {failure['cell']} ({failure['status']}): {_one_line(failure['why'])}"
         )
-    return lines + [f"Warning: {warning}" for warning in audit_warnings(folder)]
+    return lines + [f"Warning: {warning}" for warning in _warm_start_warnings(folder)]
 
 
-def describe_run(folder: Folder, solves: int, seconds: float, shown_path: Path | None) -> str:
+def _describe_findings(folder: Folder) -> list[str]:
+    return [*describe_audit(folder), *(f"Warning: {text}" for text in check_warnings(folder))]
+
+
+def describe_run(
+    folder: Folder, solves: int, seconds: float, checks: list[str], shown_path: Path | None
+) -> str:
     tally = tally_statuses(folder)
     work = f"Solved {plural(solves, 'cell')} in {duration(seconds)}."
     lines = [work if solves else "Solved 0 cells: the store already has them all."]
@@ -75,7 +90,7 @@ def describe_run(folder: Folder, solves: int, seconds: float, shown_path: Path |
     if any(tally.counts[status] for status in Status if status > Status.NO_EQUILIBRIUM):
         retry = f"To solve failed cells again, add {run_option('retry_failed')}."
         lines += [retry] if shown_path else []
-    lines += describe_audit(folder)
+    lines += [*checks, *_describe_findings(folder)]
     if shown_path:
         lines.append(f"Store: {shown_path}")
         lines.append(f"{REPORT_HINT} {shlex.quote(str(shown_path))}")
@@ -112,5 +127,5 @@ def describe_store(folder: Folder) -> str:
         lines += _describe_indices(folder.listed("sensitivity"))
     noun = "solve" if attrs["kind"] == "calibration" else "cell"
     return "\n".join(
-        [*lines, *describe_cells(tally_statuses(folder), noun), *describe_audit(folder)]
+        [*lines, *describe_cells(tally_statuses(folder), noun), *_describe_findings(folder)]
     )

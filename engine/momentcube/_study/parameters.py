@@ -115,7 +115,7 @@ def fixed_values(
                 group, name, "it is both fixed and swept or free. Keep it in one place."
             )
         try:
-            fixed[name] = _fixed_value(model, name, value)
+            fixed[name] = _fixed_value(model, name, value, from_python=not origin.file)
         except BadValue as problem:
             raise origin.error(group, name, str(problem)) from None
     for name in (name for name in model.kinds if name != "seed"):
@@ -124,7 +124,7 @@ def fixed_values(
     return fixed
 
 
-def _fixed_value(model: LoadedModel, name: str, value: Any) -> Any:
+def _fixed_value(model: LoadedModel, name: str, value: Any, *, from_python: bool) -> Any:
     kind = model.kinds.get(name, "any")
     if value is None and (kind == "any" or model.defaults.get(name, 0) is None):
         return None
@@ -139,7 +139,11 @@ def _fixed_value(model: LoadedModel, name: str, value: Any) -> Any:
         return scalar_value(model, name, value)
     if kind != "any":
         raise BadValue("it takes one value, not a list. To try several, sweep it.")
-    if isinstance(default, tuple | list):
+    if (
+        from_python
+        and isinstance(default, tuple | list)
+        and isinstance(value, tuple | list | range)
+    ):
         return _like(default, value)
     try:
         array = np.array(value)
@@ -161,7 +165,7 @@ def _is_object(value: Any, default: Any) -> bool:
 
 def _like(default: Any, value: Any) -> Any:
     """A list of values as the kind of sequence that the default is, at every depth."""
-    items = value.tolist() if hasattr(value, "tolist") else list(value)
+    items = list(value)
     if default and isinstance(default[0], tuple | list):
         items = [_like(default[0], row) if isinstance(row, tuple | list) else row for row in items]
     if not hasattr(default, "_fields"):

@@ -40,7 +40,8 @@ def test_an_edit_stops_the_run_and_is_named(tmp_path, store, file, text, named):
     write(tmp_path / file, text)
     with pytest.raises(mc.MomentcubeError, match=named):
         sweep(model, {"a": [1, 2]}, out=store)
-    cube = sweep(model, {"a": [1, 2]}, out=store, allow_model_change=True)
+    with pytest.warns(UserWarning, match="did change its results"):
+        cube = sweep(model, {"a": [1, 2]}, out=store, allow_model_change=True)
     assert cube.x.values[0] == 3 and cube.x.values[1] != 5
     assert json.loads(cube.model_changes)[0]["changes"] == [named]
 

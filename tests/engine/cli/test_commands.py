@@ -38,7 +38,7 @@ def test_run_reports_on_stdout_and_shows_progress_on_stderr(tmp_path):
     assert "chatter" not in done.stdout
     assert "4/4 |" in done.stderr and " left | 2 ok" in done.stderr and "\x1b" not in done.stderr
     assert xr.open_zarr(tmp_path / "study.zarr").price.sel(beta=0.75) == 3
-    again = momentcube("run", "study.toml", cwd=tmp_path)
+    again = momentcube("run", "study.toml", "--audit", 0, cwd=tmp_path)
     assert "Solved 0 cells" in again.stdout and "chatter" not in again.stderr
     status = momentcube("status", "study.zarr", cwd=tmp_path).stdout
     assert "beta: 0.5, 0.75, 1.0, 2.0" in status and "prices are infinite" in status

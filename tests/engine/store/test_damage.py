@@ -44,7 +44,7 @@ def run(store, calls, monkeypatch):
 
     def run(grid=GRID, **options):
         calls.clear()
-        return sweep(model, grid, out=store, arrays=["curve"], **options)
+        return sweep(model, grid, out=store, arrays=["curve"], audit=False, **options)
 
     return run
 

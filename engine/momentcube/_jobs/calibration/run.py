@@ -20,15 +20,15 @@ from momentcube._jobs.calibration.start_points import stored_starts
 from momentcube._numerics.minimum_distance import weight_root
 from momentcube._results.inference.record import ATTRIBUTE
 from momentcube._results.inference.result import Calibration
+from momentcube._runtime.audit.audited_run import AuditedRun
 from momentcube._runtime.orchestrator.early_stop import EarlyStop
 from momentcube._runtime.orchestrator.journal import JOURNAL_FILE
 from momentcube._runtime.orchestrator.provenance import provenance, store_to_resume
-from momentcube._runtime.orchestrator.session import open_session
 from momentcube._store.atomic_writes import writing
 from momentcube._store.folder import Folder
 from momentcube._store.lock import LockedStore
 from momentcube._store.status_counts import count_statuses, tally_statuses
-from momentcube._store.summary import describe_cells
+from momentcube._store.summary import check_warnings, describe_cells
 from momentcube._study.calibration import CalibrationStudy
 
 
@@ -37,11 +37,11 @@ class CalibrationOutcome:
     store: LockedStore
     folder: Folder
     result: Calibration
-    advice: str = ""
+    remarks: list[str]
 
     def report(self) -> str:
         lines = [self.result.summary(), "", *describe_cells(tally_statuses(self.folder), "solve")]
-        lines += filter(None, [self.advice])
+        lines += self.remarks
         if path := self.store.shown_path:
             export = f"momentcube status {shlex.quote(str(path))} --table estimates --format latex"
             lines += [f"Store: {path}", f"Next: {export}"]
@@ -55,6 +55,11 @@ class CalibrationOutcome:
 
 
 def calibrate(store: LockedStore, study: CalibrationStudy) -> CalibrationOutcome:
+    with AuditedRun(store, study.model, study.fixed, study.options) as run:
+        return _calibrate(store, study, run)
+
+
+def _calibrate(store: LockedStore, study: CalibrationStudy, run: AuditedRun) -> CalibrationOutcome:
     model, settings, options = study.model, study.settings, study.options
     budget = Budget(settings.max_solves, settings.max_seconds)
     low, high = np.array(list(study.free.values())).T
@@ -73,25 +78,28 @@ def calibrate(store: LockedStore, study: CalibrationStudy) -> CalibrationOutcome
     search = Search(study, problem, budget, starts)
     attrs = provenance("calibration", model, study.fixed, study.free, options, _recorded(study))
     folder = store_to_resume(store, attrs, study.free, model, options)
+    if folder:
+        run.check_stored(folder)
     folder = folder or create_store(store, study, attrs)
     has_worked = count_statuses(folder)[Status.OK] > 0
     log = EvaluationLog(folder, study, problem, statuses_to_redo(options.retry_failed, has_worked))
     _begin(folder, attrs["study"])
     errors = EarlyStop(model.name, has_worked=has_worked)
 
-    with open_session(store, folder, model, study.fixed, options) as session:
-        steps = search.run(session.study)
-        job = CalibrationJob(steps, problem, log, budget, errors, search.expected_solves)
-        session.drive(job)
+    steps = search.run(run.study)
+    job = CalibrationJob(steps, problem, log, budget, errors, search.expected_solves)
+    run.drive(folder, job)
     used = log.used.values()
     if not any(evaluation.is_usable for evaluation in used):
         _explain_failure(study, folder, errors, used)
     record = record_search(study, problem, search, log)
+    record.notes.extend(check_warnings(folder))
     folder.attrs[ATTRIBUTE] = record.to_json()
     folder.commit()
-    for text in result_warnings(record, problem, used):
-        warnings.warn(text, stacklevel=5)
-    return CalibrationOutcome(store, folder, Calibration(record), job.batch_advice())
+    for text in (*result_warnings(record, problem, used), *check_warnings(folder)):
+        warnings.warn(text, stacklevel=6)
+    remarks = [*run.report(), *filter(None, [job.batch_advice()])]
+    return CalibrationOutcome(store, folder, Calibration(record), remarks)
 
 
 def _recorded(study: CalibrationStudy) -> dict[str, Any]:

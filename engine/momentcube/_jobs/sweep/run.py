@@ -13,9 +13,9 @@ from momentcube._core.grid import Grid
 from momentcube._core.status import Status, statuses_to_redo
 from momentcube._jobs.sweep.job import SweepJob
 from momentcube._jobs.sweep.pending_cells import PendingCells
+from momentcube._runtime.audit.audited_run import AuditedRun
 from momentcube._runtime.audit.warm_starts import Audit
 from momentcube._runtime.orchestrator.provenance import provenance, start_afresh, store_to_resume
-from momentcube._runtime.orchestrator.session import open_session
 from momentcube._store.folder import Folder
 from momentcube._store.grid_extension import extend, locate, merge_axes
 from momentcube._store.lock import LockedStore
@@ -42,9 +42,12 @@ class SweepOutcome:
     picks: dict[str, np.ndarray]  # by dimension, where the requested labels lie in the store
     solves: int
     seconds: float
+    checks: list[str]
 
     def report(self) -> str:
-        return describe_run(self.folder, self.solves, self.seconds, self.store.shown_path)
+        return describe_run(
+            self.folder, self.solves, self.seconds, self.checks, self.store.shown_path
+        )
 
     def succeeded(self) -> bool:
         return count_statuses(self.folder)[Status.OK] > 0
@@ -84,10 +87,22 @@ def fill(
     model, options = study.model, study.options
     request = request or {"sweep": _recorded(study.grid), "arrays": study.arrays}
     attrs = provenance(kind, model, study.fixed, study.grid.parameters, options, request)
-    folder = _prepare(store, study, attrs, before_change)
-    grid = stored_grid(folder)
-    stored_axes = {axis.name: axis for axis in grid.axes}
-    picks = {axis.name: locate(axis, stored_axes[axis.name]) for axis in study.grid.axes}
+    with AuditedRun(store, model, study.fixed, options) as run:
+        folder = _prepare(store, study, attrs, run, before_change)
+        stored_axes = {axis.name: axis for axis in stored_grid(folder).axes}
+        picks = {axis.name: locate(axis, stored_axes[axis.name]) for axis in study.grid.axes}
+        solves = _solve_pending(run, folder, study, picks, before_change)
+    return SweepOutcome(store, folder, picks, solves, time.monotonic() - started, run.report())
+
+
+def _solve_pending(
+    run: AuditedRun,
+    folder: Folder,
+    study: SweepStudy,
+    picks: Mapping[str, np.ndarray],
+    before_change: Callable[[Folder], None],
+) -> int:
+    model, options, grid = study.model, study.options, stored_grid(folder)
     arrays = list(dict.fromkeys([*folder.listed("arrays_asked"), *study.arrays]))
     has_worked = count_statuses(folder)[Status.OK] > 0
     redo = statuses_to_redo(options.retry_failed, has_worked)
@@ -101,22 +116,18 @@ def fill(
         names = {*model.parameters, *study.fixed, *grid.parameters}
         outputs = OutputVariables(folder, names, {**model.moments, **model.arrays}, grid.walk_order)
         writer = CellWriter(folder, outputs)
-        with open_session(store, folder, model, study.fixed, options) as session:
-            session.drive(
-                SweepJob(session.study, model, grid, pending, writer, arrays, has_worked=has_worked)
-            )
-            if plan := audit.plan():
-                audit.run(session, plan)
-    elif plan := audit.plan():  # an audit that was cut short, or a larger one that was asked for
-        with open_session(store, folder, model, study.fixed, options) as session:
-            audit.run(session, plan)
-    return SweepOutcome(store, folder, picks, solves, time.monotonic() - started)
+        job = SweepJob(run.study, model, grid, pending, writer, arrays, has_worked=has_worked)
+        run.drive(folder, job)
+    if plan := audit.plan():  # also one that was cut short, or a larger one that was asked for
+        audit.run(run, plan)
+    return solves
 
 
 def _prepare(
     store: LockedStore,
     study: SweepStudy,
     attrs: dict[str, Any],
+    run: AuditedRun,
     before_change: Callable[[Folder], None],
 ) -> Folder:
     """A store whose grid includes the study's."""
@@ -135,6 +146,7 @@ def _prepare(
     wanted = {axis.name: axis for axis in study.grid.axes}
     merged = Grid(tuple(merge_axes(axis, wanted[axis.name]) for axis in stored.axes))
     check_size(merged.shape, f"{store.path}, with the cells that it already has")
+    run.check_stored(folder)
     if folder.attrs["study"] != attrs["study"] or merged.shape != stored.shape:
         before_change(folder)
     folder.attrs["study"] = attrs["study"]

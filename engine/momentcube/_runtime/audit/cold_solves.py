@@ -10,12 +10,11 @@ from optuna.trial import TrialState
 from momentcube._core.blocks import Block, BlockResult
 from momentcube._core.grid import describe_point
 from momentcube._core.status import Status
+from momentcube._runtime.audit.bench import CHEAP_SECONDS
 from momentcube._runtime.audit.comparison import Finding, compare, noise_floors
 from momentcube._runtime.executors.protocol import Demand
 from momentcube._runtime.orchestrator.block_sizing import BlockSizer
 from momentcube._runtime.orchestrator.job_protocol import HostSlot, JobProgress
-
-CHEAP_SECONDS = 1.0  # nobody would notice this wait
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,10 +14,11 @@ import numpy as np
 
 from momentcube._core.grid import Grid, describe_point
 from momentcube._core.status import Status
-from momentcube._runtime.audit.cold_solves import CHEAP_SECONDS, AuditJob, Plan
+from momentcube._runtime.audit.audited_run import AuditedRun
+from momentcube._runtime.audit.bench import CHEAP_SECONDS
+from momentcube._runtime.audit.cold_solves import AuditJob, Plan
 from momentcube._runtime.audit.comparison import Finding, summarise
 from momentcube._runtime.audit.sampling import Candidates, read_cells, spread_order
-from momentcube._runtime.orchestrator.session import Session
 from momentcube._store.atomic_writes import replace_file
 from momentcube._store.folder import RUN_FOLDER, Folder
 from momentcube._store.variable import ChunkIndex
@@ -98,10 +99,10 @@ class Audit:
             if self._may_repeat or describe_point(columns, row) not in self._findings:
                 yield int(cells[row])
 
-    def run(self, session: Session, plan: Plan) -> None:
+    def run(self, run: AuditedRun, plan: Plan) -> None:
         stored = read_cells(self._folder, self._folder.listed("moments"), plan.cells)
-        job = AuditJob(session.study, self.record, plan, self._grid.columns(plan.cells), stored)
-        session.drive(job, quietly=plan.fewest * plan.warm_seconds < CHEAP_SECONDS)
+        job = AuditJob(run.study, self.record, plan, self._grid.columns(plan.cells), stored)
+        run.drive(self._folder, job, quietly=plan.fewest * plan.warm_seconds < CHEAP_SECONDS)
         self._owed.unlink(missing_ok=True)
 
     def record(self, findings: Mapping[str, Finding]) -> None:

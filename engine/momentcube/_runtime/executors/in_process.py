@@ -15,6 +15,10 @@ class InProcessExecutor:
         self._announced = False
         self._waiting: list[Block] = []
 
+    def restart(self) -> None:
+        """For a host that was given up as gone."""
+        self._announced, self._waiting = False, []
+
     def submit(self, host: int, block: Block) -> None:
         self._waiting.append(block)
 

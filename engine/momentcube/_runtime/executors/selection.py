@@ -64,13 +64,28 @@ class AutoExecutor:
         self._waits_for_ray = bool(danger)
         self._ray: Executor | None = None
         self._moved = False
+        self._remote_hosts: set[int] = set()
+        self._news: list[Event] = []
 
     def submit(self, host: int, block: Block) -> None:
-        executor = self._in_process if host == IN_PROCESS_HOST else self._ray
-        assert executor is not None
-        executor.submit(host, block)
+        if executor := self._in_process if host == IN_PROCESS_HOST else self._ray:
+            executor.submit(host, block)  # otherwise HostGone is on its way
+
+    def leave_ray(self) -> bool:
+        """False if a solve in this process would be dangerous."""
+        if self._danger:
+            return False
+        self._do_without_ray("")
+        self._in_process.restart()
+        self._news = [*map(HostGone, self._remote_hosts)]
+        return True
 
     def poll(self, demand: Demand, seconds: float) -> list[Event]:
+        events, self._news = self._news or self._poll(demand, seconds), []
+        self._remote_hosts |= {e.host for e in events if isinstance(e, HostReady) and e.is_remote}
+        return events
+
+    def _poll(self, demand: Demand, seconds: float) -> list[Event]:
         if self._ray and self._moved:
             return self._ray.poll(demand, seconds)
         events: list[Event] = []

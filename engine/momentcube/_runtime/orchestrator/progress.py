@@ -15,13 +15,14 @@ _RATE_WINDOW_SECONDS = 30
 
 
 class ProgressDisplay:
-    def __init__(self, *, enabled: bool) -> None:
-        self._enabled = enabled
+    def __init__(self, *, enabled: bool, is_quiet: bool = False) -> None:
+        """A quiet display gives notices, but no progress."""
+        self._enabled, self._is_quiet = enabled, is_quiet
         self._started = self._last_line = time.monotonic()
         self._last_done = 0
         self._history: deque[tuple[float, int]] = deque()
         self._bar: Progress | None = None
-        if enabled and sys.stderr.isatty():
+        if enabled and not is_quiet and sys.stderr.isatty():
             self._bar = Progress(
                 BarColumn(bar_width=20),
                 TextColumn("{task.description}", markup=False),
@@ -37,7 +38,7 @@ class ProgressDisplay:
                 print(text, file=sys.stderr, flush=True)
 
     def show(self, progress: JobProgress, *, is_last: bool = False) -> None:
-        if not self._enabled:
+        if self._is_quiet or not self._enabled:
             return
         now, done = time.monotonic(), sum(progress.counts.values())
         # The rate counts from the first result, which may have waited on Ray or the compiler.

@@ -110,12 +110,12 @@ def store_to_resume(
             f" To keep results from mixing, {start_afresh()}. If the change cannot affect the "
             f"stored results, keep them with {run_option('allow_model_change')}."
         )
-    record_model_change(folder, model_changes)
+    _record_model_change(folder, model_changes)
     folder.attrs["fingerprint"] = attrs["fingerprint"]
     return folder
 
 
-def record_model_change(folder: Folder, changes: list[str]) -> None:
+def _record_model_change(folder: Folder, changes: list[str]) -> None:
     change = {"at": _now(), "changes": changes, "solved_before": count_statuses(folder)[Status.OK]}
     folder.attrs["model_changes"] = to_json([*folder.listed("model_changes"), change])
 

@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +15,11 @@ from momentcube._core.status import Status
 from momentcube._runtime.executors.protocol import (
     Broken,
     Event,
-    Executor,
     HostReady,
     Notice,
     Solved,
 )
-from momentcube._runtime.executors.selection import make_executor
+from momentcube._runtime.executors.selection import AutoExecutor, make_executor
 from momentcube._runtime.interrupts import Stopped, StopSignal
 from momentcube._runtime.orchestrator.dispatch import Dispatcher
 from momentcube._runtime.orchestrator.job_protocol import Job
@@ -38,37 +37,79 @@ _SAVE_SECONDS = (1.0, 3.0)  # saves are spaced within this range, to take a twen
 
 
 class Session:
+    """Nothing starts before `use`, and the journal is not read before it is needed."""
+
     def __init__(
-        self,
-        store: LockedStore,
-        folder: Folder,
-        executor: Executor,
-        journal: Journal,
-        stop: StopSignal,
-        options: RunOptions,
-        scratch: ScratchWatch,
+        self, store: LockedStore, model: LoadedModel, fixed: Mapping[str, Any], options: RunOptions
     ) -> None:
-        self._store, self._folder = store, folder
-        self._executor = executor
-        self._journal = journal
-        self._stop = stop
-        self._options = options
-        self._scratch = scratch
-        self._dispatcher = Dispatcher(executor, options.timeout)
+        self._store, self._model, self._options = store, model, options
+        self.settings = HostSettings(
+            fixed, options.seed, options.warm_start, options.timeout, options.cpus_per_solve
+        )
+        self.stop = StopSignal()
+        self.danger = ""  # a reason to fear that a solve in this process would kill it
+        self._cleanup = contextlib.ExitStack()
+        self._has_started = False
+        self._journal: Journal | None = None
+        self._display = ProgressDisplay(enabled=False)
+
+    def use(self, folder: Folder) -> None:
+        """Start the hosts, if they have not started. A store that grows has a new `Folder`."""
+        self._folder = folder
+        if not self._has_started:
+            self._has_started = True
+            self._start()
+
+    def _start(self) -> None:
+        cleanup, folder = self._cleanup, self._folder
+        cleanup.enter_context(self.stop.listening())
+        self.danger = _danger(folder)
+        self._executor = make_executor(
+            self._model,
+            self.settings,
+            self._options,
+            self.stop,
+            module_digests=Fingerprint.from_json(folder.attrs["fingerprint"]).modules,
+            danger=self.danger,
+        )
+        cleanup.callback(self._executor.close)
+        self._dispatcher = Dispatcher(self._executor, self._options.timeout)
+        advice = _how_to_resume(self._store)
+        last_words = f"Stopped in a solve that would not be interrupted. {advice}"
+        cleanup.enter_context(self.stop.ending_stuck_solves(last_words))
+        replace_file(self._store.path / RUNNING_FILE, b"", durable=False)
+        cleanup.callback(_remove, self._store.path / RUNNING_FILE)
+        self._scratch = ScratchWatch(self._model)
+        cleanup.callback(lambda: self._scratch.review(self._folder))
+
+    def close(self) -> None:
+        with self._cleanup:
+            if self._journal:
+                self._journal.fail_running_trials()
+                self._journal.save()
 
     @property
     def study(self) -> optuna.Study:
+        self._journal = self._journal or Journal(self._store.path / JOURNAL_FILE)
         return self._journal.study
 
-    def drive(self, job: Job, *, quietly: bool = False) -> None:
+    def say(self, text: str) -> None:
+        self._display.say(text)
+
+    def leave_workers(self) -> bool:
+        """Go on in this process, if the options leave that open."""
+        return isinstance(self._executor, AutoExecutor) and self._executor.leave_ray()
+
+    def drive(self, job: Job, each_turn: Callable[[], None], *, quietly: bool = False) -> None:
         """Ask, dispatch and tell until the job is finished. However it ends, save what it has."""
-        display = ProgressDisplay(enabled=self._options.progress and not quietly)
+        self._display = display = ProgressDisplay(enabled=self._options.progress, is_quiet=quietly)
         next_save = time.monotonic() + _SAVE_SECONDS[0]
         try:
-            while not (job.is_finished or self._stop.requested):
+            while not (job.is_finished or self.stop.requested):
                 self._dispatcher.hand_out(job)
                 for event in self._executor.poll(job.demand(), _POLL_SECONDS):
                     self._handle(event, job, display)
+                each_turn()
                 display.show(job.progress())
                 if (started := time.monotonic()) > next_save:
                     if not self._dispatcher.is_in_process:
@@ -76,19 +117,19 @@ class Session:
                     self._save(job)
                     gap = 20 * (time.monotonic() - started)
                     next_save = time.monotonic() + min(max(gap, _SAVE_SECONDS[0]), _SAVE_SECONDS[1])
-            if self._stop.requested:
+            if self.stop.requested:
                 for event in self._executor.poll(job.demand(), 0):
                     self._handle(event, job, display)
             display.show(job.progress(), is_last=True)
         finally:
             display.close()
             self._save(job)
-        if self._stop.requested:
-            raise Stopped(f"Stopped. {_how_to_resume(self._store)}", self._stop.signal_number)
+        if self.stop.requested:
+            raise Stopped(f"Stopped. {_how_to_resume(self._store)}", self.stop.signal_number)
 
     def _handle(self, event: Event, job: Job, display: ProgressDisplay) -> None:
         # A scheduler signals all of a job's processes at once, and no cell is to blame for that.
-        if self._stop.requested and not isinstance(event, Solved | HostReady):
+        if self.stop.requested and not isinstance(event, Solved | HostReady):
             return
         if isinstance(event, Notice):
             display.say(event.text)
@@ -98,7 +139,8 @@ class Session:
 
     def _save(self, job: Job) -> None:
         job.save()
-        self._journal.save()
+        if self._journal:
+            self._journal.save()
         if any(job.progress().counts.values()):
             self._scratch.after_first_solves(self._folder)
 
@@ -118,35 +160,3 @@ def _danger(folder: Folder) -> str:
 def _remove(file: Path) -> None:
     with contextlib.suppress(OSError):  # a disk that turned read-only has been reported already
         file.unlink()
-
-
-@contextlib.contextmanager
-def open_session(
-    store: LockedStore,
-    folder: Folder,
-    model: LoadedModel,
-    fixed: Mapping[str, Any],
-    options: RunOptions,
-) -> Iterator[Session]:
-    settings = HostSettings(
-        fixed, options.seed, options.warm_start, options.timeout, options.cpus_per_solve
-    )
-    running = store.path / RUNNING_FILE
-    stop = StopSignal()
-    with contextlib.ExitStack() as cleanup:
-        cleanup.enter_context(stop.listening())
-        journal = Journal(store.path / JOURNAL_FILE)
-        modules = Fingerprint.from_json(folder.attrs["fingerprint"]).modules
-        executor = make_executor(
-            model, settings, options, stop, module_digests=modules, danger=_danger(folder)
-        )
-        cleanup.callback(executor.close)
-        last_words = f"Stopped in a solve that would not be interrupted. {_how_to_resume(store)}"
-        cleanup.enter_context(stop.ending_stuck_solves(last_words))
-        replace_file(running, b"", durable=False)
-        cleanup.callback(_remove, running)
-        scratch = ScratchWatch(model)
-        cleanup.callback(scratch.review, folder)
-        cleanup.callback(journal.save)
-        cleanup.callback(journal.fail_running_trials)
-        yield Session(store, folder, executor, journal, stop, options, scratch)

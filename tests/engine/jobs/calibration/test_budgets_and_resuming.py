@@ -22,13 +22,13 @@ def trials(store):
 def test_a_budget_in_solves_is_kept_and_raising_it_repeats_nothing(store, budget):
     model, calls = recording(curved)
     for _ in range(2):
-        stopped = calibrate(model, TARGETS, BOX, max_solves=budget, out=store)
+        stopped = calibrate(model, TARGETS, BOX, max_solves=budget, out=store, audit=False)
         assert stopped.n_solves == len(calls) <= budget
     assert stopped.loss == pytest.approx(float(mc.open(store).calibration_loss.min()))
     if budget < 10:
         assert not stopped.converged and stopped.standard_errors is None
         assert "NOT CONVERGED. The budget ran out" in stopped.summary()
-    resumed = calibrate(model, TARGETS, BOX, out=store)
+    resumed = calibrate(model, TARGETS, BOX, out=store, audit=False)
     assert len(calls) == len(set(calls))
     assert resumed.params == calibrate(curved, TARGETS, BOX).params
 
@@ -51,18 +51,21 @@ def test_an_interrupted_search_resumes_to_the_same_result(store, stop_at):
 
     model, calls = recording(interrupted)
     with pytest.raises(KeyboardInterrupt):
-        calibrate(model, TARGETS, BOX, out=store)
+        calibrate(model, TARGETS, BOX, out=store, audit=False)
     with pytest.raises(mc.MomentcubeError, match="has not finished"):
         mc.Calibration.open(store)
-    resumed, straight = calibrate(model, TARGETS, BOX, out=store), calibrate(curved, TARGETS, BOX)
+    resumed, straight = (
+        calibrate(model, TARGETS, BOX, out=store, audit=False),
+        calibrate(curved, TARGETS, BOX),
+    )
     assert (resumed.params, resumed.standard_errors) == (straight.params, straight.standard_errors)
     assert len(calls) == straight.n_solves + 1
 
 
 def test_new_targets_reuse_the_stored_solves_and_replace_the_result(store):
     model, calls = recording(curved)
-    first = calibrate(model, targets_at(1.3, 0.4), BOX, out=store)
-    second = calibrate(model, targets_at(2.0, 0.1), BOX, out=store)
+    first = calibrate(model, targets_at(1.3, 0.4), BOX, out=store, audit=False)
+    second = calibrate(model, targets_at(2.0, 0.1), BOX, out=store, audit=False)
     assert len(calls) <= first.n_solves + second.n_solves - 32
     assert mc.Calibration.open(store).params == pytest.approx({"a": 2.0, "b": 0.1})
     cube = mc.open(store).load()

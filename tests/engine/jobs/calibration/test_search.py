@@ -25,7 +25,7 @@ def with_errors(targets, error=0.01):
 
 def test_an_exact_fit_is_found_and_every_solve_is_stored(store):
     model, calls = recording(curved)
-    result = calibrate(model, targets_at(1.3, 0.4), BOX, out=store)
+    result = calibrate(model, targets_at(1.3, 0.4), BOX, out=store, audit=False)
     assert result.params == pytest.approx({"a": 1.3, "b": 0.4}, rel=1e-8)
     assert result.converged and result.loss < 1e-16
     assert result.moments["spare"] == pytest.approx(1.7)
@@ -170,7 +170,9 @@ def test_jagged_simulated_moments(refinement):
 def test_other_samplers_find_the_same_fit_and_replay_from_the_store(store, sampler):
     model, calls = recording(curved)
     for _ in range(2):
-        result = calibrate(model, targets_at(1.3, 0.4), BOX, sampler=sampler, out=store)
+        result = calibrate(
+            model, targets_at(1.3, 0.4), BOX, sampler=sampler, out=store, audit=False
+        )
         assert result.params == pytest.approx({"a": 1.3, "b": 0.4})
         assert len(calls) == result.n_solves
 

@@ -86,7 +86,7 @@ def failing_corner(a=0.0, b=0.0, c=0.0):
 def test_failed_solves_are_refused_with_a_count_or_dropped_by_whole_groups(method, store):
     model, calls = recording(failing_corner)
     with pytest.raises(mc.MomentcubeError, match=r"drop_failed=True") as refusal:
-        sensitivity(model, UNIT, method, 512, out=store)
+        sensitivity(model, UNIT, method, 512, out=store, audit=False)
     failures, solves = sum(a > 0.9 and b > 0.7 for a, b, _ in calls), len(calls)
     assert f"{failures} of {solves:,} solves failed ({failures} not_converged)" in str(
         refusal.value
@@ -94,7 +94,7 @@ def test_failed_solves_are_refused_with_a_count_or_dropped_by_whole_groups(metho
     assert "moment" not in mc.open(store).dims
 
     with pytest.warns(UserWarning, match="of 512 sample groups were dropped"):
-        result = sensitivity(model, UNIT, method, 512, out=store, drop_failed=True)
+        result = sensitivity(model, UNIT, method, 512, out=store, audit=False, drop_failed=True)
     assert len(calls) == solves
     is_whole = (result.status.sel(point=result.sample_points) == OK).all("group_member")
     assert result.groups_used.item() == is_whole.sum() < 512

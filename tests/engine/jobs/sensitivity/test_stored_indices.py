@@ -15,13 +15,15 @@ INDEX = {"sobol": "total_order", "morris": "mu_star", "local": "elasticity"}
 @pytest.mark.parametrize(("method", "extra"), [("sobol", {}), ("morris", {"levels": 10})])
 def test_raising_samples_solves_only_the_new_points(method, extra, store):
     model, calls = recording(ishigami)
-    small = sensitivity(model, CIRCLE, method, 16, out=store, **extra)
-    large = sensitivity(model, CIRCLE, method, 50, out=store, **extra)
+    small = sensitivity(model, CIRCLE, method, 16, out=store, audit=False, **extra)
+    large = sensitivity(model, CIRCLE, method, 50, out=store, audit=False, **extra)
     assert len(calls) == len(set(calls)) == large.sizes["point"] > small.sizes["point"]
     fresh = sensitivity(ishigami, CIRCLE, method, 50, **extra)
     xr.testing.assert_equal(large[INDEX[method]], fresh[INDEX[method]])
 
-    again = sensitivity(model, dict(reversed(CIRCLE.items())), method, 16, out=store, **extra)
+    again = sensitivity(
+        model, dict(reversed(CIRCLE.items())), method, 16, out=store, audit=False, **extra
+    )
     assert len(calls) == large.sizes["point"]
     xr.testing.assert_equal(again[INDEX[method]].sortby("parameter"), small[INDEX[method]])
 

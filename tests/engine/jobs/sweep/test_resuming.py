@@ -18,11 +18,13 @@ from tests.support import NOT_CONVERGED, OK, assert_same_cube, encoded, recordin
 
 def test_a_second_run_solves_nothing_and_a_new_value_solves_only_its_slice(store):
     model, calls = recording(encoded)
-    first = sweep(model, {"a": [1, 3], "b": [1, 2, 3]}, out=store)
+    first = sweep(model, {"a": [1, 3], "b": [1, 2, 3]}, out=store, audit=False)
     calls.clear()
-    xr.testing.assert_identical(sweep(model, {"a": [1, 3], "b": [1, 2, 3]}, out=store), first)
+    xr.testing.assert_identical(
+        sweep(model, {"a": [1, 3], "b": [1, 2, 3]}, out=store, audit=False), first
+    )
     assert calls == []
-    grown = sweep(model, {"a": [1, 2, 3], "b": [1, 2, 3]}, out=store)
+    grown = sweep(model, {"a": [1, 2, 3], "b": [1, 2, 3]}, out=store, audit=False)
     assert sorted(calls) == [(2, 1, 0), (2, 2, 0), (2, 3, 0)]
     assert_same_cube(grown, sweep(encoded, {"a": [1, 2, 3], "b": [1, 2, 3]}))
     xr.testing.assert_equal(grown.sel(a=[1, 3]), first)
@@ -40,7 +42,7 @@ def test_any_series_of_grids_solves_each_cell_once_and_loses_none(grids):
         store = Path(folder) / "cube.zarr"
         for a, b, swapped in grids:
             grid = {"b": b, "a": a} if swapped else {"a": a, "b": b}
-            cube = sweep(model, grid, out=store)
+            cube = sweep(model, grid, out=store, audit=False)
             assert cube.code.dims == tuple(grid)
             assert (cube.a.values.tolist(), cube.b.values.tolist()) == (a, b)
             assert (cube.code == cube.a * 10_000 + cube.b * 100).all()
@@ -52,9 +54,11 @@ def test_any_series_of_grids_solves_each_cell_once_and_loses_none(grids):
 
 def test_labels_match_however_they_were_computed(store):
     model, calls = recording(encoded)
-    sweep(model, {"a": {"from": 0, "to": 1, "num": 4}, "b": [0.1, 0.3]}, out=store)
+    sweep(model, {"a": {"from": 0, "to": 1, "num": 4}, "b": [0.1, 0.3]}, out=store, audit=False)
     calls.clear()
-    sweep(model, {"a": 1 - np.linspace(1, 0, 4), "b": np.arange(1, 4) * 0.1}, out=store)
+    sweep(
+        model, {"a": 1 - np.linspace(1, 0, 4), "b": np.arange(1, 4) * 0.1}, out=store, audit=False
+    )
     assert {b for _, b, _ in calls} == {0.2} and len(calls) == 4
 
 
@@ -66,8 +70,8 @@ def test_whole_number_labels_can_gain_a_fraction(store):
 
 def test_a_table_of_points_grows(store):
     model, calls = recording(encoded)
-    sweep(model, pd.DataFrame({"a": [1, 2], "b": [3, 4]}), out=store)
-    cube = sweep(model, pd.DataFrame({"b": [5, 4], "a": [0, 2]}), out=store)
+    sweep(model, pd.DataFrame({"a": [1, 2], "b": [3, 4]}), out=store, audit=False)
+    cube = sweep(model, pd.DataFrame({"b": [5, 4], "a": [0, 2]}), out=store, audit=False)
     assert calls[2:] == [(0, 5, 0)]
     assert cube.code.values.tolist() == [500, 20400]
     assert mc.open(store).sizes == {"point": 3}
@@ -80,10 +84,13 @@ def test_failed_cells_are_solved_again_only_on_request(store, monkeypatch):
         return {"x": a}
 
     model, calls = recording(flaky)
-    sweep(model, {"a": [1, 2]}, out=store)
+    sweep(model, {"a": [1, 2]}, out=store, audit=False)
     monkeypatch.setenv("MENDED", "1")
-    assert sweep(model, {"a": [1, 2]}, out=store).status.values.tolist() == [OK, NOT_CONVERGED]
-    cube = sweep(model, {"a": [1, 2]}, out=store, retry_failed=True)
+    assert sweep(model, {"a": [1, 2]}, out=store, audit=False).status.values.tolist() == [
+        OK,
+        NOT_CONVERGED,
+    ]
+    cube = sweep(model, {"a": [1, 2]}, out=store, audit=False, retry_failed=True)
     assert [a for a, _, _ in calls] == [1, 2, 2]
     assert cube.x.values.tolist() == [1, 2] and not any(cube.message.values)
 
@@ -96,9 +103,11 @@ def test_an_interrupt_keeps_finished_cells_and_blames_none(store):
 
     model, calls = recording(interrupted)
     with pytest.raises(KeyboardInterrupt, match="run the same study again"):
-        sweep(model, {"a": range(50)}, out=store)
+        sweep(model, {"a": range(50)}, out=store, audit=False)
     assert np.bincount(mc.open(store).status).tolist() == [21, 29]
-    assert_same_cube(sweep(model, {"a": range(50)}, out=store), sweep(encoded, {"a": range(50)}))
+    assert_same_cube(
+        sweep(model, {"a": range(50)}, out=store, audit=False), sweep(encoded, {"a": range(50)})
+    )
     assert len(calls) == 51
 
 

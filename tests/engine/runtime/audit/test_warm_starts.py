@@ -6,6 +6,8 @@ import pytest
 import xarray as xr
 
 import momentcube as mc
+from momentcube._runtime.audit.audited_run import AuditedRun
+from momentcube._runtime.audit.checks import SpotChecks
 from momentcube._runtime.audit.cold_solves import Plan
 from momentcube._runtime.audit.sampling import spread_order
 from tests.support import OK, momentcube, sweep, write
@@ -41,6 +43,13 @@ def counting(cold_outcome=lambda a: {"y": a}):
         return mc.Solution(moments, state=a)
 
     return model, cold
+
+
+@pytest.fixture
+def no_other_checks(monkeypatch):
+    """So that every cold solve but the first is the warm-start audit's."""
+    monkeypatch.setattr(AuditedRun, "check_stored", lambda *_: None)
+    monkeypatch.setattr(SpotChecks, "is_due", False)
 
 
 def audit_of(cube):
@@ -95,6 +104,7 @@ def test_the_built_in_model_that_solves_directly_needs_no_audit():
     assert (cube.status == OK).all() and "audit" not in cube.attrs
 
 
+@pytest.mark.usefixtures("no_other_checks")
 def test_a_small_seeded_sample_is_solved_once(store):
     model, cold = counting()
     cube = sweep(model, {"a": range(500)}, out=store)
@@ -109,6 +119,7 @@ def test_a_small_seeded_sample_is_solved_once(store):
         assert (cold == first) == (seed == 0)
 
 
+@pytest.mark.usefixtures("no_other_checks")
 def test_a_finished_audit_can_be_enlarged(store):
     model, cold = counting()
     for audit, cells in ((True, 8), (30, 30), (30, 30), (5, 30), (1000, 99), (1000, 99)):
@@ -116,6 +127,7 @@ def test_a_finished_audit_can_be_enlarged(store):
         assert len(cold) == 1 + cells
 
 
+@pytest.mark.usefixtures("no_other_checks")
 def test_a_grown_grid_has_its_new_cells_audited_and_keeps_the_old_finding(store):
     model, cold = counting(lambda a: {"y": -a if a < 100 else a})
     with pytest.warns(UserWarning, match="8 of 8"):
@@ -172,6 +184,7 @@ def test_what_is_material(warm, cold, is_material, recwarn):
     assert audit_of(sweep(model, {"a": range(3)}))["material"] == is_material == bool(recwarn.list)
 
 
+@pytest.mark.usefixtures("no_other_checks")
 def test_without_warm_starts_there_is_nothing_to_audit():
     model, cold = counting()
     assert "audit" not in sweep(model, {"a": range(9)}, warm_start=False, audit=5).attrs

@@ -27,11 +27,11 @@ import momentcube as mc
 def model(a=0.0, b=0.0, *, warm_start=None):
     node = os.environ.get("NODE_NUMBER")
     if node:
-        with open(f"solved-{node}", "a") as log:
+        with open(f".marks/solved-{node}", "a") as log:
             log.write(".")
         time.sleep(0.02)
-        while os.path.getsize(f"solved-{node}") > 40 and not Path("go").exists():
-            Path(f"stalled-{node}-{os.getpid()}").touch()
+        while os.path.getsize(f".marks/solved-{node}") > 40 and not Path("go").exists():
+            Path(f".marks/stalled-{node}-{os.getpid()}").touch()
             time.sleep(0.1)
     if a == b:
         raise mc.NoEquilibrium("none on the diagonal")
@@ -42,9 +42,10 @@ def model(a=0.0, b=0.0, *, warm_start=None):
 def test_a_sweep_that_loses_a_node_and_gains_another_is_the_serial_cube(cluster, tmp_path):
     grid = f'a = {list(range(15))}\nb = {list(range(20))}\n[run]\narrays = ["curve"]'
     store = write_study(tmp_path, HELD_BACK, grid)
+    (tmp_path / ".marks").mkdir()
 
     def has_stalled(node, workers):
-        return len(list(tmp_path.glob(f"stalled-{node.number}-*"))) == workers
+        return len(list(tmp_path.glob(f".marks/stalled-{node.number}-*"))) == workers
 
     first = cluster.add_node(cpus=2)
     with start_run(tmp_path, "--address", cluster.address, env=cluster.environment) as run:
@@ -86,7 +87,7 @@ import sys
 sys.path.insert(0, "paper")
 import momentcube as mc
 from model import model
-mc.sweep(model, {"a": [9]}, out="object.zarr", address=sys.argv[1])
+mc.sweep(model, {"a": [9]}, out="object.zarr", address=sys.argv[1], audit=False)
 """
 
 
@@ -103,7 +104,7 @@ def test_with_no_shared_disk_the_model_travels_and_results_do_not(cluster, tmp_p
     prefix = in_namespace(f"mount --bind '{project}' '{seen_as}'; cd '{seen_as}'")
     node = cluster.add_node(cpus=3)
     for command in (
-        [*COMMAND, "run", "paper/study.toml", "--cpus-per-solve", "3", "--address"],
+        [*COMMAND, "run", "paper/study.toml", "--cpus-per-solve", "3", "--audit=0", "--address"],
         [COMMAND[0], "-c", FROM_A_SCRIPT],
     ):
         done = subprocess.run(

@@ -51,7 +51,7 @@ def test_a_model_file_with_a_sibling_runs_on_both_executors_from_another_folder(
     elsewhere = write(tmp_path / "elsewhere" / "tastes.py", "raise SystemExit('wrong file')").parent
     for executor in ("serial", "ray"):
         arguments = ["../paper/s.toml", "--executor", executor, "--out", f"{executor}.zarr"]
-        momentcube("run", *arguments, cwd=elsewhere)
+        momentcube("run", *arguments, "--audit", 0, cwd=elsewhere)  # `parent` differs on purpose
         cube = xr.open_zarr(elsewhere / f"{executor}.zarr")
         assert cube.u.values.tolist() == [3, 6, 9]
         assert (cube.parent == os.getpid()).all() == (executor == "serial")
@@ -86,7 +86,7 @@ def test_auto_starts_in_process_and_moves_to_ray_when_that_pays(monkeypatch):
         return {"x": a, "in_driver": os.getpid() == driver}
 
     assert sweep(model, {"a": range(3)}, executor="auto", workers=2).in_driver.all()
-    cube = sweep(model, {"a": range(400)}, executor="auto", workers=2)
+    cube = sweep(model, {"a": range(400)}, executor="auto", workers=2, audit=False)
     assert (cube.x == cube.a).all() and 2 <= cube.in_driver.sum() < 400
 
 
@@ -103,11 +103,11 @@ import json, os, subprocess, sys
 import psutil, ray
 
 def inspect(a=0.0):
+    address = ray.get_runtime_context().gcs_address
     broker = psutil.Process().parent().parent()
     family = [broker, *broker.children(recursive=True)]
     sockets = [c for p in family if p.is_running() for c in p.net_connections("inet")]
     knock = "import ray, sys; ray._raylet.GcsClient(address=sys.argv[1]).internal_kv_keys(b'')"
-    address = ray.get_runtime_context().gcs_address
     codes = [
         subprocess.run([sys.executable, "-c", knock, address], env=os.environ | token).returncode
         for token in ({}, {"RAY_AUTH_TOKEN": "0" * 64})
@@ -131,7 +131,8 @@ def test_local_ray_is_on_loopback_behind_a_token_and_contacts_nothing(tmp_path):
     write(tmp_path / "study.toml", 'model = "model.py:inspect"\n[sweep]\na = [1]')
     home, log = tmp_path / "home", tmp_path / "outside"
     environment = watched_environment(tmp_path)
-    momentcube("run", "study.toml", "--executor", "ray", cwd=tmp_path, env=environment)
+    done = momentcube("run", "study.toml", "--executor", "ray", cwd=tmp_path, env=environment)
+    assert "the model calls Ray" in done.stdout  # in a check, where that would have started one
 
     assert not log.exists(), log.read_text()
     watched = log.with_suffix(".seen").read_text()
@@ -159,4 +160,5 @@ def test_auto_starts_no_further_long_solve_in_process_while_ray_starts(monkeypat
         return {"in_driver": os.getpid() == driver}
 
     # It takes two solves to learn the pace.
-    assert sweep(model, {"a": range(9)}, executor="auto", workers=2).in_driver.sum() == 2
+    cube = sweep(model, {"a": range(9)}, executor="auto", workers=2, audit=False)
+    assert cube.in_driver.sum() == 2

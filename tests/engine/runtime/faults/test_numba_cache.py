@@ -48,8 +48,20 @@ def test_workers_that_compile_at_once_leave_a_sound_cache(tmp_path, monkeypatch)
     write_study(tmp_path, RACING, "whole = [true, false]")
     with monkeypatch.context() as patch:
         patch.setenv("RACE", "1")
-        momentcube("run", "study.toml", "--executor", "ray", "--workers", 2, cwd=tmp_path)
-    momentcube("run", "study.toml", "--executor", "serial", "--out", "later.zarr", cwd=tmp_path)
+        momentcube(
+            "run", "study.toml", "--executor", "ray", "--workers", 2, "--audit", 0, cwd=tmp_path
+        )
+    momentcube(
+        "run",
+        "study.toml",
+        "--executor",
+        "serial",
+        "--out",
+        "later.zarr",
+        "--audit",
+        0,
+        cwd=tmp_path,
+    )
     for name in ("study.zarr", "later.zarr"):
         cube = xr.open_zarr(tmp_path / name)
         assert cube.x.values.tolist() == [6, 0.5] and cube.is_int.values.tolist() == [1, 0]

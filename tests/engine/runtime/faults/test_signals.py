@@ -40,7 +40,7 @@ SWEEP = "a = [0, 1, 2, 3, 4, 5, 6, 7]"
 
 def assert_resumes_without_repeating(folder, saved):
     (folder / "calls").unlink()
-    momentcube("run", "study.toml", "--executor", "serial", cwd=folder)
+    momentcube("run", "study.toml", "--executor", "serial", "--audit", 0, cwd=folder)
     assert (folder / "calls").read_text().split() == [f"{a}.0" for a in range(saved, 8)]
     assert xr.open_zarr(folder / "study.zarr").x.values.tolist() == list(range(8))
 
