@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
 
 Positions = NDArray[np.intp]
@@ -16,6 +15,8 @@ def block_rows(size: int, length: int, generator: np.random.Generator) -> Positi
     A length of 1 is the iid bootstrap.
     """
     starts = generator.integers(size, size=math.ceil(size / length))
+    if length == 1:
+        return starts
     rows = (starts[:, None] + np.arange(length)).ravel()[:size]
     rows[rows >= size] -= size
     return rows
@@ -67,8 +68,8 @@ def _best_length(values: NDArray[np.float64]) -> float:
     quiet_run = 5
     most_lags = min(math.ceil(math.sqrt(size)) + quiet_run, size - 1)
     lags = np.arange(1, most_lags + 1)
-    padded = scipy.fft.next_fast_len(size + most_lags, real=True)
-    covariance = scipy.fft.irfft(np.abs(scipy.fft.rfft(centred, padded)) ** 2, padded)
+    padded = 2 ** (size + most_lags).bit_length()
+    covariance = np.fft.irfft(np.abs(np.fft.rfft(centred, padded)) ** 2, padded)
     correlation = covariance[lags] / covariance[0]
     quiet = np.abs(correlation) < 2 * math.sqrt(math.log10(size) / size)
     last = next((lag for lag in range(most_lags) if quiet[lag : lag + quiet_run].all()), most_lags)

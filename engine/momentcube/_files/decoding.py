@@ -16,7 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
-_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_CONTROL_CHARACTERS = [chr(code) for code in (*range(9), *range(0x0E, 0x1A), *range(0x1C, 0x20))]
 _STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 _LINE_END = re.compile(r"\r*\n|\r")
 _DOS_END_OF_FILE = "\x1a"
@@ -46,13 +46,20 @@ def decode(data: bytes, path: Path) -> str:
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
-        if encoding or _CONTROL_CHARACTER.search(data.decode("latin-1")):
+        if encoding or _has_controls(data.decode("latin-1")):
             raise _not_text(path) from None
         text = _decode_legacy(data, path)
     text = text.replace("\ufeff", "").rstrip(_DOS_END_OF_FILE + "\0")
-    if _CONTROL_CHARACTER.search(text):
+    if _has_controls(text):
         raise _not_text(path)
-    return unicodedata.normalize("NFC", _LINE_END.sub("\n", text))
+    # A regular expression would take ten times as long over the usual endings.
+    if "\r\r" in text:
+        text = _LINE_END.sub("\n", text)
+    return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def _has_controls(text: str) -> bool:
+    return any(character in text for character in _CONTROL_CHARACTERS)
 
 
 def _unicode_encoding(data: bytes) -> str | None:

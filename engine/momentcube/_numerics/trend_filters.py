@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import solveh_banded
 
 
 def hp_cycle(
@@ -16,6 +15,8 @@ def hp_cycle(
 
     Hodrick and Prescott (1997), "Postwar U.S. Business Cycles: An Empirical Investigation".
     """
+    from scipy.linalg import solveh_banded
+
     if len(values) < 3:
         return np.full(len(values), np.nan)
     second = np.diff(values, 2)

@@ -8,9 +8,10 @@ from pathlib import Path
 
 from momentcube._core.errors import InputError
 from momentcube._files.tables.cell_values import Cell, Row, fold, is_number, is_value
-from momentcube._files.tables.reader import choose_table, find_tables, read_sheets, tabulate
+from momentcube._files.tables.reader import choose_table, find_tables, read_sheets
 from momentcube._files.tables.row_kinds import filled, show
 from momentcube._files.tables.table import Table
+from momentcube._files.tables.tabulate import tabulate
 
 _VALUE = re.compile(r"values?|data(values?|moments?)?|targets?(values?)?|estimates?|empirical")
 _ERROR = re.compile(r"(bootstrap(ped)?|boot|robust|clustered)?(ses?|(st|std|standard)err(ors?)?)")

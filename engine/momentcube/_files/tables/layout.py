@@ -1,6 +1,7 @@
 """Where the tables lie among a file's titles, notes and blank rows."""
 
 import math
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
@@ -8,7 +9,7 @@ from momentcube._core.errors import InputError
 from momentcube._files.tables.cell_values import Row, fold, is_number, is_value, to_number
 from momentcube._files.tables.header_rows import Heading, find_date_key, find_heading
 from momentcube._files.tables.row_kinds import (
-    NOTE_INITIALS,
+    NOTE_START,
     cell_at,
     filled,
     has_value,
@@ -20,6 +21,7 @@ from momentcube._files.tables.row_kinds import (
 )
 
 _SAMPLE_ROWS = 300
+_NOTE_START = re.compile(NOTE_START, re.IGNORECASE)
 _TOTAL = frozenset({"total", "totals", "total:", "grand total", "sum"})
 
 
@@ -88,7 +90,7 @@ def _sift(rows: list[Row]) -> tuple[list[Row], list[Row], set[int]]:
             if first == "":
                 was_blank = True
                 continue
-        if isinstance(first, str) and first[0] in NOTE_INITIALS and is_note(row):
+        if isinstance(first, str) and _NOTE_START.match(first) and is_note(row):
             notes.append(row)
             continue
         if was_blank:
@@ -177,8 +179,12 @@ def _end_of_data(body: list[Row], header: Row | None, key: int | None) -> int:
     return end
 
 
+def is_total(row: Row) -> bool:
+    return fold(filled(row)[0]) in _TOTAL
+
+
 def _refuse_totals(body: list[Row], where: str) -> None:
-    if len(body) < 3 or fold(filled(body[-1])[0]) not in _TOTAL:
+    if len(body) < 3 or not is_total(body[-1]):
         return
     for column, cell in enumerate(body[-1].cells):
         parts = [row.cells[column] for row in body[:-1] if column < len(row.cells)]

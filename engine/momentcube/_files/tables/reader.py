@@ -5,8 +5,7 @@ import gc
 import re
 import warnings
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -16,40 +15,15 @@ from momentcube._core.limits import MOST_ROWS
 from momentcube._files.decoding import decode, read_bytes
 from momentcube._files.tables import excel_and_stata
 from momentcube._files.tables.archives import unpack
-from momentcube._files.tables.cell_values import Cell, Row, fold, is_number
-from momentcube._files.tables.column_names import name_columns
+from momentcube._files.tables.cell_values import Row, fold, is_number
 from momentcube._files.tables.dates_across import turned
 from momentcube._files.tables.delimited import split_rows
 from momentcube._files.tables.header_rows import count_expected
 from momentcube._files.tables.layout import Block, find_blocks
-from momentcube._files.tables.row_kinds import cell_at, filled, resembles_date, show
+from momentcube._files.tables.long_files import cut_out_middle, renumbered, split_middle
+from momentcube._files.tables.row_kinds import filled
 from momentcube._files.tables.table import Table
-
-
-@dataclass(frozen=True)
-class Sheet:
-    """The rows of a file, or of one sheet in it. A Stata file brings its `names`."""
-
-    rows: list[Row]
-    source: str
-    line_word: str
-    title: str = ""
-    separator: str = ""
-    quotes_labels: bool = False
-    names: Row | None = None
-
-
-@dataclass(frozen=True)
-class Found:
-    block: Block
-    sheet: Sheet
-
-    def place(self, row: Row) -> str:
-        return f"{self.sheet.source}, {self.sheet.line_word} {row.line}"
-
-    def count_expected(self, headers: Collection[str]) -> int:
-        rows = [self.block.first_row, *self.block.more_headers]
-        return max(count_expected(row, headers) for row in rows)
+from momentcube._files.tables.tabulate import Found, Sheet, tabulate
 
 
 def read_table(path: Path, *, headers: Collection[str] = ()) -> pd.DataFrame:
@@ -119,9 +93,27 @@ def read_sheets(path: Path, headers: Collection[str]) -> list[Sheet]:
         raise InputError(f"{path}: this is HTML, XML or JSON. Save the table as CSV or xlsx.")
     if text.count("\n") > MOST_ROWS + 1:
         raise excel_and_stata.too_many_rows(path)
+    return [_long_text(text, path, headers) or _text(text, path, headers)]
+
+
+def _text(text: str, path: Path, headers: Collection[str]) -> Sheet:
     rows, separator = split_rows(text, path, headers)
     quotes_labels = text.startswith('"') and text.count('\n"') >= text.rstrip().count("\n")
-    return [Sheet(rows, str(path), "line", separator=separator, quotes_labels=quotes_labels)]
+    return Sheet(rows, str(path), "line", separator=separator, quotes_labels=quotes_labels)
+
+
+def _long_text(text: str, path: Path, headers: Collection[str]) -> Sheet | None:
+    if (parts := cut_out_middle(text)) is None:
+        return None
+    ends, lines = parts
+    try:
+        sheet = _text(ends, path, headers)
+        sheet = replace(sheet, rows=renumbered(sheet.rows, len(lines)))
+        blocks = find_blocks(sheet.rows, headers, "")
+    except InputError:
+        return None
+    middle = split_middle(lines, sheet.separator, blocks[0]) if len(blocks) == 1 else None
+    return replace(sheet, middle=middle) if middle else None
 
 
 def find_tables(sheets: list[Sheet], path: Path, headers: Collection[str]) -> list[Found]:
@@ -201,115 +193,3 @@ def _choose_series(
         f"{path}: there is no table {choice}. "
         f"Choose from 1 to {len(found)} ({_listing(found, path)})."
     )
-
-
-def tabulate(found: Found, *, short_rows: bool = False, headless: bool = False) -> Table:
-    """`headless` says that the columns can be told apart with no names."""
-    block, sheet = found.block, found.sheet
-    header = _with_row_names(found) if block.header else _blank_header(found, headless)
-    if not block.body:
-        raise InputError(
-            f"{found.place(header)}: there are no rows of data under {show(header)}. "
-            "A table needs a row of column names, and then its data."
-        )
-    for row in block.doubtful:
-        warnings.warn(
-            f"{found.place(row)}: {show(row)} was taken for a title or a note, and left out.",
-            stacklevel=2,
-        )
-    names, aliases = name_columns(header, block.more_headers)
-    columns = _columns(found, header, names, short_rows)
-    unnamed = frozenset(n for n, cell in zip(names, header.cells, strict=True) if cell == "")
-    lines = [row.line for row in block.body]
-    table = Table(
-        sheet.source, lines, columns, sheet.line_word, unnamed, sheet.separator == ";", aliases
-    )
-    if block.header is None:
-        # With no names anywhere, a column's lack of one sets it apart from nothing.
-        table = replace(table, is_headless=True)
-    elif names[0] in unnamed and _numbers_rows(columns.get(names[0], [""]), sheet.quotes_labels):
-        table = replace(table, row_numbers=names[0])
-    if len(columns) == 1:
-        _warn_of_blank_rows(table)
-    return table
-
-
-def _blank_header(found: Found, headless: bool) -> Row:
-    first = found.block.body[0]
-    if not headless:
-        raise InputError(
-            f"{found.place(first)}: the data start with {show(first)}, and no row above names all "
-            "their columns. Add a row of column names. (If commas separate the columns, write "
-            "decimals with a point.)"
-        )
-    return Row(first.line, [""] * len(first.cells))
-
-
-def _with_row_names(found: Found) -> Row:
-    """R's `write.table` gives the row names no cell in the header."""
-    header, body = found.block.first_row, found.block.body
-    if not body or any(len(row.cells) != len(header.cells) + 1 for row in body):
-        return header
-    labels = [row.cells[0] for row in body]
-    is_plain = found.sheet.quotes_labels or (
-        found.sheet.separator == " "
-        and (
-            _numbers_rows(labels, is_quoted=False)
-            or all(resembles_date(label) or not is_number(label) for label in labels)
-        )
-    )
-    if is_plain and len(set(labels)) == len(labels) and any(row.cells[-1] != "" for row in body):
-        return Row(header.line, ["", *header.cells])
-    return header
-
-
-def _numbers_rows(cells: list[Cell], is_quoted: bool) -> bool:
-    """R quotes them, and keeps the old numbers in a subset."""
-    if is_quoted and all(str(cell).isdigit() for cell in cells):
-        return len(set(cells)) == len(cells) and not all(map(resembles_date, cells))
-    first = str(cells[0])
-    return first in ("0", "1") and all(str(c) == str(at) for at, c in enumerate(cells, int(first)))
-
-
-def _columns(
-    found: Found, header: Row, names: list[str], short_rows: bool
-) -> dict[str, list[Cell]]:
-    body, width = found.block.body, len(names)
-    ragged = [row for row in body if len(row.cells) != width]
-    for row in ragged:
-        if any(cell != "" for cell in row.cells[width:]):
-            raise InputError(
-                f"{found.place(row)}: {show(row)} has more cells than the {width} that line "
-                f"{header.line} names. Name every column, and put quotation marks around any "
-                "number or text that holds the separator."
-            )
-    columns: dict[str, list[Cell]] = {}
-    for position, name in enumerate(names):
-        short = next((row for row in ragged if len(row.cells) <= position), None)
-        cells = [cell_at(r, position) for r in body] if short else [r.cells[position] for r in body]
-        if header.cells[position] == "" and all(cell == "" for cell in cells):
-            continue
-        if name in columns:
-            raise InputError(f"{found.place(header)}: two columns are named '{name}'. Rename one.")
-        # Between spaces, the cell that is absent could be any of them.
-        if (
-            short
-            and not short_rows
-            and (found.sheet.separator == " " or any(map(is_number, cells)))
-        ):
-            raise InputError(
-                f"{found.place(short)}: {show(short)} ends before column '{name}'. Give every "
-                "column a cell, with NA for a missing value, or delete the line if it is not data."
-            )
-        columns[name] = cells
-    return columns
-
-
-def _warn_of_blank_rows(table: Table) -> None:
-    skipped = [line + 1 for line, following in pairwise(table.lines) if following > line + 1]
-    if skipped:
-        warnings.warn(
-            f"{table.source}, {table.line_word} {skipped[0]}: taken for a blank row, and left out. "
-            "If a value is missing there, write NA.",
-            stacklevel=2,
-        )

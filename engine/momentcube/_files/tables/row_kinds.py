@@ -9,8 +9,7 @@ _NOTE = re.compile(r"(data )?(sources?|notes?) ?:|copyright\s|©|```", re.IGNORE
 _COMMENT = re.compile(r"(#+|\*+)(\s|$)")
 _RULE = re.compile(r":?[-=_+]{3,}:?")
 _FOOTNOTE = re.compile(r"[*†‡¹²³]|\(\w\)\s|\[\w\]\s|\w[)/]\s")
-# All that the patterns of notes, comments and rules can start with.
-NOTE_INITIALS = frozenset("dDsSnNcC©`#*-=_+:")
+NOTE_START = "|".join(pattern.pattern for pattern in (_NOTE, _COMMENT, _RULE))
 _DETAIL = re.compile(
     r".*:|transform\w*|t?codes?|factors|units?( multiplier)?|multiplier|decimals|scale"
     r"|frequency|(last )?updated?( date)?|(next )?release( date)?|series (id|start|end)",

@@ -26,7 +26,7 @@ from momentcube._files.tables.cell_values import (
 
 DASHES = frozenset({"-", "--", "---", "–", "—", "−"})
 _USUAL_MARKS = frozenset({"", ".", "NA", "NaN", "nan"})
-_NOT_PLAIN = re.compile(r"[^-+.0-9eE]")
+_SAMPLE_CELLS = 200
 
 
 @dataclass(frozen=True)
@@ -101,10 +101,16 @@ class Table:
         return 2 * numbers >= sum(present.values()) and any(map(is_number, present))
 
     def plain_numbers(self, column: str) -> NDArray[np.float64] | None:
-        """The column at once, if all is bare digits or missing and the decimal mark is a point."""
+        """The column at once, if all is bare digits or missing and the decimal mark is certain."""
         if column not in self._plain:
-            values = _plain_numbers(self.cells[column])
-            is_sure = values is not None and not self.semicolons and "," not in self._marks_in_file
+            cells = self.cells[column]
+            marks = _evident_marks(cells[:_SAMPLE_CELLS])
+            values = _plain_numbers(cells, "," if "," in marks else ".")
+            is_sure = values is not None and (
+                bool(marks)
+                or not any(mark in _joined_text(cells) for mark in ".,")
+                or not (self.semicolons or "," in self._marks_in_file)
+            )
             self._plain[column] = values if is_sure else None
         return self._plain[column]
 
@@ -179,20 +185,32 @@ class Table:
         }
 
 
-def _any_comma(cells: Iterable[Cell]) -> bool:
-    text = "".join([cell for cell in cells if isinstance(cell, str)])
+def _joined_text(cells: list[Cell]) -> str:
+    try:
+        return "".join(cells)  # type: ignore[arg-type]
+    except TypeError:
+        return "".join([cell for cell in cells if isinstance(cell, str)])
+
+
+def _any_comma(cells: list[Cell]) -> bool:
+    text = _joined_text(cells)
     return "," in text or "，" in text
 
 
-def _plain_numbers(cells: list[Cell]) -> NDArray[np.float64] | None:
-    kinds = set(map(type, cells))
-    if not kinds <= {str, int, float}:
+def _plain_numbers(cells: list[Cell], decimal: DecimalMark) -> NDArray[np.float64] | None:
+    if not set(map(type, cells)) <= {str, int, float}:
         return None
     marks = _USUAL_MARKS.intersection(cells)
     known = [math.nan if cell in marks else cell for cell in cells] if marks else cells
     # Python's float() also takes "1_000", "infinity" and digits of other scripts.
-    if str in kinds and _NOT_PLAIN.search("".join([c for c in known if isinstance(c, str)])):
+    if (
+        _joined_text(known)
+        .encode(errors="replace")
+        .translate(None, f"{decimal}+-eE0123456789".encode())
+    ):
         return None
+    if decimal == ",":
+        known = [cell.replace(",", ".") if isinstance(cell, str) else cell for cell in known]
     try:
         return np.fromiter(map(float, known), float, len(known))
     except (ValueError, OverflowError):
