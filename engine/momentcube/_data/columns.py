@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+import unicodedata
 import warnings
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ from momentcube._files.tables.cell_values import (
     Cell,
     Percent,
     contains_number,
+    fold,
     is_date,
     is_missing,
     is_number,
@@ -194,11 +196,25 @@ def read_labels(table: Table, column: str, codes: tuple[float, ...] | None = Non
             numbers = [by_cell[cell] for cell in distinct]
         keys = [None if n != n or n in (codes or ()) else n for n in numbers]
     else:
-        keys = [None if cell == "" else str(cell) for cell in distinct]
+        keys = [(_label(c) if isinstance(c, float) else str(c)) or None for c in distinct]
     ordered = sorted({key for key in keys if key is not None})
     rank = {key: at for at, key in enumerate(ordered)}
     ranks = np.array([-1 if key is None else rank[key] for key in keys])
     return Labels(ranks[rows], [key if isinstance(key, str) else _label(key) for key in ordered])
+
+
+def warn_of_near_twins(table: Table, column: str) -> None:
+    """A label typed as "usa" or "USA." would drop out of its group unseen."""
+    spellings: dict[str, str] = {}
+    for label in dict.fromkeys(map(str, dict.fromkeys(table.cells[column]))):
+        key = fold(unicodedata.normalize("NFKC", label)).rstrip(".")
+        if key and spellings.setdefault(key, label) != label:
+            warnings.warn(
+                f"{table.source}: column '{column}' has both '{spellings[key]}' and '{label}', "
+                "which count as different labels. If they are one, spell them alike.",
+                stacklevel=2,
+            )
+            return
 
 
 def _label(number: float) -> str:

@@ -17,8 +17,10 @@ from momentcube._files.tables.cell_values import Cell, fold, is_date
 from momentcube._files.tables.row_kinds import resembles_date
 from momentcube._files.tables.table import Table
 
-_DATE_NAMES = frozenset({"date", "dates", "observation_date", "caldt", "yyyymm", "yyyymmdd"})
-_CALENDAR_NAMES = frozenset({"year", "quarter", "month", "day", "time", "period", "yyyy", "yyyyq"})
+_DATE_NAMES = frozenset(
+    {"date", "dates", "observation_date", "caldt", "yyyyq", "yyyymm", "yyyymmdd"}
+)
+_CALENDAR_NAMES = frozenset({"year", "quarter", "month", "day", "time", "period", "yyyy"})
 _COUNTER_NAMES = frozenset({"t", "time", "period", "wave", "year", "quarter", "month"})
 _YEAR_NAMES = frozenset({"year", "yr", "yyyy"})
 _MONTH_NAMES = frozenset({"month", "mon", "mo", "mm"})
@@ -86,6 +88,8 @@ def date_text(cell: Cell) -> str:
 def _date_column(table: Table, series: Collection[str], is_panel: bool) -> str | None:
     def is_labelled_so(column: str) -> bool:
         cells = [cell for cell in table.cells[column][:50] if cell != ""]
+        if len(table.cells) == 1 and table.holds_numbers(column):
+            return False
         if column in table.unnamed or fold(column) in _CALENDAR_NAMES:
             test = resembles_date if table.is_headless else could_be_date
             return 2 * sum(test(date_text(cell)) for cell in cells) > len(cells)
@@ -93,8 +97,10 @@ def _date_column(table: Table, series: Collection[str], is_panel: bool) -> str |
 
     tests: list[Callable[[str], bool]] = [
         lambda column: fold(column) in _DATE_NAMES,
-        lambda column: len(table.cells) > 1 and is_labelled_so(column),
+        # A date of download, the same in every row, may stand before the data's own.
+        lambda column: is_labelled_so(column) and len(set(table.cells[column])) > 1,
         lambda column: column not in series and runs_like_dates(table, column),
+        is_labelled_so,
         lambda column: is_panel and column not in series and fold(column) in _COUNTER_NAMES,
     ]
     return next((column for test in tests for column in table.cells if test(column)), None)

@@ -1,6 +1,7 @@
 """The rows between --from and --to."""
 
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +14,13 @@ from momentcube._files.tables.table import Table
 
 
 def rows_in_range(
-    table: Table, dates: Dates | None, start: str | None, end: str | None
+    table: Table,
+    dates: Dates | None,
+    start: str | None,
+    end: str | None,
+    wanted: Callable[[], NDArray[np.bool_]],
 ) -> NDArray[np.bool_]:
+    """`wanted` gives the rows that meet --where, which may settle a mix of frequencies."""
     limits = {name: text for name, text in (("--from", start), ("--to", end)) if text is not None}
     if dates is not None and dates.counts is not None:
         return _counts_in_range(dates.counts, limits)[dates.ranks]
@@ -25,7 +31,7 @@ def rows_in_range(
                 f"{min(limits)}: {table.source} shows no dates. Name them with --date."
             )
         return np.ones(len(table.lines), dtype=bool)
-    keep = _of_one_frequency(table, dates, dates.periods, list(periods.values()))
+    keep = _of_one_frequency(table, dates, dates.periods, list(periods.values()), wanted)
     covered = [period for period, kept in zip(dates.periods, keep, strict=True) if kept]
     first, last = covered[0], covered[-1]
     for option, limit in periods.items():
@@ -71,9 +77,13 @@ def _counts_in_range(counts: NDArray[np.int64], limits: dict[str, str]) -> NDArr
 
 
 def _of_one_frequency(
-    table: Table, dates: Dates, periods: list[Period], limits: list[Period]
+    table: Table,
+    dates: Dates,
+    periods: list[Period],
+    limits: list[Period],
+    wanted: Callable[[], NDArray[np.bool_]],
 ) -> NDArray[np.bool_]:
-    """Some agencies list years, quarters and months in one column. A limit's spelling picks."""
+    """Some agencies list years, quarters and months in one column. --where or a limit picks."""
 
     def months(period: Period) -> int:
         return round((period.last - period.first).days / 30.4)
@@ -86,6 +96,8 @@ def _of_one_frequency(
     ]
     if not overlaps:
         return np.ones(len(periods), dtype=bool)
+    if len(present := np.unique(lengths[dates.ranks[wanted()]])) == 1:
+        return np.asarray(lengths == present[0])
     if limits and (chosen := min(map(months, limits))) in lengths:
         return np.asarray(lengths == chosen)
     one, other = (int(np.argmax(dates.ranks == overlaps[0] - back)) for back in (0, 1))

@@ -30,15 +30,16 @@ _FORMS = tuple(
         rf"(?P<quarter>[1-4])q[-/ ]?{_YEAR}",
         rf"{_YEAR}[-: ]?[hs](?P<half>[12])",
         rf"{_YEAR}(?P<iso>[- ])?w(?P<week>\d\d?)",
-        rf"(?P<month>\d\d?)[-/]{_YEAR}",
+        rf"(?P<month>\d\d?)[-/.]{_YEAR}",
         rf"((?P<day>\d\d?)[-/ ]?)?{_NAME}[-/ ]?{_YEAR}",
-        rf"{_NAME} (?P<day>\d\d?),? {_YEAR}",
+        rf"{_NAME}[- ](?P<day>\d\d?),?[- ]{_YEAR}",
         rf"{_YEAR}[-/ ]?{_NAME}([-/ ](?P<day>\d\d?))?",
     )
 )
 _YEAR_LAST = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.]{_YEAR}")
 _SHORT_YEAR = re.compile(rf"(\d\d?[/.]\d\d?[/.]|(?:\d\d?[-/ ]?)?{MONTH_NAME}[-/ ]?)(\d\d)")
 _YEAR_AND_PART = re.compile(rf"{_YEAR}(?P<mark>[-/:.,]?)(?P<part>\d\d?)")
+_TWO_YEARS = re.compile(rf"{_YEAR}[-/](\d\d|\d{{4}})")
 _DECIMAL_YEAR = re.compile(rf"{_YEAR}(?:[.,](\d+))?")
 _SPREADSHEET_DAY = re.compile(r"[1-7]\d{4}(\.0)?")
 _SPREADSHEET_ORIGIN = datetime.date(1899, 12, 30)
@@ -77,6 +78,10 @@ def parse_period(text: str) -> Period | None:
 
 def could_be_date(text: str) -> bool:
     text = _bare(text)
+    if text.isdigit():
+        return parse_period(text) is not None or (
+            len(text) == 5 and "1600" < text < "2200" and text[4] in "1234"
+        )
     patterns = (_YEAR_LAST, _SHORT_YEAR, _YEAR_AND_PART, _DECIMAL_YEAR)
     return parse_period(text) is not None or any(form.fullmatch(text) for form in patterns)
 
@@ -84,9 +89,9 @@ def could_be_date(text: str) -> bool:
 def read_dates(written: Sequence[str], place: Callable[[int], str]) -> list[Period]:
     """The period of each text, by the one reading that suits them all."""
     texts = _with_centuries([_bare(text) for text in written], place)
-    readings = [_quarters(texts)]
-    if not all(readings[0]):
-        readings = [reading(texts) for reading in _READINGS]
+    # Each of these could be months too, but the whole column says otherwise.
+    readings = [dates for dates in (_quarters(texts), _fiscal_years(texts)) if all(dates)]
+    readings = readings or [reading(texts) for reading in _READINGS]
     complete = [[date for date in reading if date] for reading in readings if all(reading)]
     candidates = list({tuple(dates): dates for dates in complete}.values())
     if len(candidates) == 1:
@@ -210,6 +215,15 @@ def _quarters(texts: list[str]) -> _Reading:
     return [
         _quarter(int(match["year"]), int(match["part"])) if match else None for match in matches
     ]
+
+
+def _fiscal_years(texts: list[str]) -> _Reading:
+    """1990/91 and 1990-91 count as 1990."""
+    matches = [match for text in texts if (match := _TWO_YEARS.fullmatch(text))]
+    years = [int(match[1]) for match in matches if str(int(match[1]) + 1).endswith(match[2])]
+    if len(years) < len(texts) or len(set(years)) < 2:
+        return [None] * len(texts)
+    return [_months(year, 1, 12) for year in years]
 
 
 def _numbered_months(texts: list[str]) -> _Reading:

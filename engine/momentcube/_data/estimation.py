@@ -3,8 +3,10 @@
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+
+import numpy as np
 
 from momentcube._core.conditions import TRUTH, possible_names
 from momentcube._core.errors import InputError
@@ -77,11 +79,20 @@ def estimate(path: Path, options: Options) -> tuple[DataMoments, list[str]]:
     has_lags |= any(map(uses_other_rows, [*terms, *conditions]))
     asked = {column for term in terms for column in columns_of(term)}
     dates = find_dates(table, options.date, asked, is_panel=has_lags and bool(cluster or by))
-    in_range = rows_in_range(table, dates, options.start, options.end)
+    if has_lags and cluster and not dates and not options.date:
+        warnings.warn(
+            f"{table.source} shows no dates, so the rows of each {cluster} are taken as one period "
+            "after another. Name the time with --date, or pass --date none if that is so.",
+            stacklevel=2,
+        )
+    every_row = np.ones(len(table.lines), dtype=bool)
     selection = Selection(
-        in_range, where, cluster, by, weights, options.percent, missing.codes, options.skip_gaps
+        every_row, where, cluster, by, weights, options.percent, missing.codes, options.skip_gaps
     )
-    sampler = Sampler(table, dates, selection)
+    in_range = rows_in_range(
+        table, dates, options.start, options.end, lambda: Sampler(table, dates, selection).meets
+    )
+    sampler = Sampler(table, dates, replace(selection, in_range=in_range))
     chosen = [*statistics, *(moment.statistic for moment in wanted)]
     is_survey = bool(by or weights) or any(name in _OF_CROSS_SECTIONS for name in chosen)
     is_cross_section = not has_lags and (sampler.has_one_date if dates else is_survey)

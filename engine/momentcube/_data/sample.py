@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from momentcube._core.conditions import Term
 from momentcube._core.errors import InputError
-from momentcube._data.columns import Labels, read_labels, read_numbers
+from momentcube._data.columns import Labels, read_labels, read_numbers, warn_of_near_twins
 from momentcube._data.date_columns import Dates
 from momentcube._data.expressions import Rows, columns_of, holds_text, uses_other_rows
 from momentcube._data.timeline import Floats, Integers, Timeline, timeline_of
@@ -58,30 +58,34 @@ class Sampler:
     def __init__(self, table: Table, dates: Dates | None, selection: Selection) -> None:
         self._table, self._dates, self._selection = table, dates, selection
         self._labels: dict[str, Labels] = {}
-        self._meets = selection.in_range
+        named = columns_of(selection.where) if selection.where else []
+        for column in dict.fromkeys([*named, selection.by, selection.cluster]):
+            if column and holds_text(table, column):
+                warn_of_near_twins(table, column)
+        self.meets = selection.in_range
         if selection.where:
-            self._meets = self._meeting(selection.where)
-            if not self._meets.any():
+            self.meets = self._meeting(selection.where)
+            if not self.meets.any():
                 raise InputError("--where: no row meets the condition. Loosen it.")
 
     @property
     def has_one_date(self) -> bool:
-        return self._dates is not None and np.ptp(self._dates.ranks[self._meets]) == 0
+        return self._dates is not None and np.ptp(self._dates.ranks[self.meets]) == 0
 
     def sample(self, columns: Sequence[str], *, in_blocks: bool, has_lags: bool) -> Sample:
         table, selection = self._table, self._selection
         in_time_order = in_blocks or has_lags
         units, in_series = self._units()
         if not in_time_order:
-            in_series = self._meets
-        read = in_series if has_lags else self._meets
+            in_series = self.meets
+        read = in_series if has_lags else self.meets
         series = {
             column: self._column(column, read, is_series=True, percent=selection.percent)
             for column in columns
         }
         absent = {column: _is_absent(values) for column, values in series.items()}
         complete = ~np.any(list(absent.values()), axis=0)
-        meets = self._meets
+        meets = self.meets
         weights = groups = None
         if selection.weights:
             weights = self._weights(selection.weights)
@@ -144,7 +148,7 @@ class Sampler:
         A unit is a cluster. If dates still repeat, it is the fewest columns, among --by and those
         that --where holds fixed, that tell the repeats apart.
         """
-        selection, meets = self._selection, self._meets
+        selection, meets = self._selection, self.meets
         base = [selection.cluster] if selection.cluster else []
         groups = [selection.by] if selection.by else []
         if self._dates is None:
@@ -186,8 +190,8 @@ class Sampler:
         return positions, timeline_of(self._dates, positions, units[positions], complete[positions])
 
     def _weights(self, column: str) -> Floats:
-        weights = read_numbers(self._table, column, self._meets, self._selection.codes)
-        if (negative := (weights < 0) & self._meets).any():
+        weights = read_numbers(self._table, column, self.meets, self._selection.codes)
+        if (negative := (weights < 0) & self.meets).any():
             raise InputError(
                 f"{self._table.place(int(negative.argmax()), column)}: a weight is negative. "
                 "Correct it, or name it with --missing if it is a code."
@@ -256,7 +260,7 @@ class Sampler:
         before_one = (
             np.minimum.accumulate(np.where(used, units, units[-1] + 1)[::-1])[::-1] == units
         )
-        inside = after_one & before_one & self._meets[positions]
+        inside = after_one & before_one & self.meets[positions]
         if (holes := inside & ~complete[positions]).any():
             hole = positions[holes.argmax()]
             column = next(column for column, mask in absent.items() if mask[hole])

@@ -35,6 +35,7 @@ def starts(*texts):
         "1963-07-01T00:00:00Z",
         "01jul1963 00:00:00",
         "1963-Jul-01",
+        "Jul-1-1963",
     ],
 )
 def test_ways_to_write_july_1963(text):

@@ -33,6 +33,9 @@ def dated(**dates):
         (dated(Year=MONTHS.year, Period=MONTHS.strftime("M%m")), 12),
         (dated(year=MONTHS.year, month=MONTHS.month, day=MONTHS.days_in_month), 12),
         (dated(ym=MONTHS.strftime("%Y%m")), 12),
+        (dated(Monat=MONTHS.strftime("%m.%Y")), 12),
+        (dated(updated="2031-01-05", TIME_PERIOD=MONTHS), 12),
+        (dated(year=[f"{year}/{(year + 1) % 100:02}" for year in range(1995, 2031)]), 1),
         (dated(Jahr=np.arange(1995, 2031)), 1),
     ],
     ids=lambda value: "-".join(value) if isinstance(value, pd.DataFrame) else "",
@@ -57,6 +60,8 @@ def test_frequencies_in_one_column_are_never_pooled():
     with pytest.raises(InputError, match=r"mix frequencies.*1995Q1 for quarters"):
         one(frame, "mean:y", "--skip-gaps")
     assert one(frame, "mean:y", "--from 1995Q1") == exactly(Y.mean())
+    labelled = frame.assign(freq=["A"] * 3 + ["Q"] * 36)
+    assert one(labelled, "mean:y", "--where freq==Q --annualize") == exactly(4 * Y.mean())
 
 
 @pytest.mark.parametrize(

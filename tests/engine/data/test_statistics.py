@@ -189,3 +189,12 @@ def test_a_long_bootstrap_shows_progress(monkeypatch, capsys):
 def test_bad_moments(moment, options, message):
     with pytest.raises(InputError, match=message):
         one(SURVEY, moment, options)
+
+
+@pytest.mark.parametrize("options", ["--where 'sex == f'", "--by sex", "--cluster firm"])
+def test_labels_that_differ_only_in_spelling_are_pointed_out(options):
+    sex = SURVEY.sex.mask(SURVEY.index < 40, SURVEY.sex.str.upper() + ".")
+    with pytest.warns(UserWarning, match="count as different labels"):
+        found(
+            SURVEY.assign(sex=sex, firm=SURVEY.id.astype(str) + "-" + sex), f"--series x {options}"
+        )

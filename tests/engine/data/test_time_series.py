@@ -1,5 +1,7 @@
 """Lags, filters and aggregates, in single series and in panels, against pandas and statsmodels."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -153,9 +155,10 @@ def test_lags_in_a_panel_never_cross_units(panel):
         "sd:hamilton(y,4,2)": FIRMS.y.apply(hamilton, 4, 2).std(),
     }
     asked = " ".join(f"--moment 'm{at}={text}'" for at, text in enumerate(expected))
-    assert list(found(panel, f"{asked} --cluster firm").values()) == exactly(
-        list(expected.values())
-    )
+    is_undated = {"date", "wave", "year"}.isdisjoint(panel)
+    with pytest.warns(UserWarning, match="shows no dates") if is_undated else nullcontext():
+        targets = found(panel, f"{asked} --cluster firm")
+    assert list(targets.values()) == exactly(list(expected.values()))
 
 
 def test_units_that_follow_one_another_in_time_share_no_lag():

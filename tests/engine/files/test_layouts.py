@@ -73,6 +73,10 @@ def series(path, name, *others):
         PLAIN.replace("date,y\n", "Series Description,A title\nMultiplier:,1\nTime Period,y\n"),
         PLAIN.replace("date,y\n", "Title,A long title\nCDID,y\nRelease date,30-06-2020\n"),
         "c,y\nbn USD,(%)\n1,4.5\n2,-0.25\n3,7\n",
+        "iso,2001,2002,2003\n,%,%,%\ny,4.5,-0.25,7\nc,1,2,3\n",
+        "y,A long title\n\nFrequency: Monthly,\n" + PLAIN,
+        "unit,geo\\TIME_PERIOD\t2001 \t2002 \t2003 \nPC,c\t1 \t2 \t: \nPC,y\t4.5 \t-0.25 \t7 \n",
+        "Line,,2001,2001,2002\nLine,,Q3,Q4,Q1\n1,y,4.5,-0.25,7\n2,c,1,2,3\n3,c,2,3,4\n",
         "iso,y\n,percent\nAAA,4.5\nBBB,-0.25\nCCC,7\n",
     ],
 )
@@ -104,6 +108,7 @@ def test_marks_for_a_missing_value(save, mark):
         "c,y\n1,4.5\n2,-0.25\n3,7\n*Revised\n",
         PLAIN.replace("y\n", "y\nloading,3\n"),
         PLAIN.replace("y\n", "y\n,5\n"),
+        "id,y\nTransform:,5\na,4.5\nb,-0.25\nc,7\n",
         "c,y\ntcode,5\n1,4.5\n2,-0.25\n3,7\n",
         "c,y\nreal,nominal\n1,4.5\n2,-0.25\n3,7\n",
     ],
@@ -171,6 +176,18 @@ def test_years_that_run_across(save, years):
         ["AAA"] * 3 + ["BBB"] * 3,
         [1, 2, 3, *Y],
     )
+
+
+def test_quarters_under_their_years_or_beside_them(save):
+    table = open_series(save(",2001,,2002\n,III,IV,I\ny,4.5,-0.25,7\nc,1,2,3\n"))
+    assert table.cells["date"] == ["2001 III", "2001 IV", "2002 I"]
+    table = open_series(save("   Qtr1 Qtr2 Qtr3 Qtr4\n2001 1 2 3 4\n2002 5 6 7 8\n"), ["value"])
+    assert (table.numbers("value"), table.cells["date"][4]) == ([*range(1, 9)], "2002 Q1")
+
+
+def test_a_row_of_averages_is_pointed_out(save):
+    with pytest.warns(UserWarning, match="line 5: 'Mean, 3.75' is used as data"):
+        open_series(save("firm,y\na,4.5\nb,-0.25\nc,7\nMean,3.75\n"))
 
 
 def test_indicators_by_country_become_a_panel(save):

@@ -1,10 +1,11 @@
 """A table whose dates run across, turned so that they run down."""
 
+from collections import Counter
 from collections.abc import Collection
 
 from momentcube._core.errors import InputError
 from momentcube._files.tables.cell_values import Cell, Row, fold, is_missing, is_number
-from momentcube._files.tables.row_kinds import dates_run_across, heading_date
+from momentcube._files.tables.row_kinds import dates_run_across, heading_date, part_of_year
 from momentcube._files.tables.table import Table
 
 
@@ -16,13 +17,11 @@ def turned(table: Table, mentioned: Collection[str]) -> Table:
     """
     wanted = set(map(fold, mentioned))
     dates = {column: date for column in table.cells if (date := heading_date(column))}
+    if "value" in wanted - set(map(fold, table.cells)) and not dates:
+        return _unstacked(table)
     if not dates_run_across(Row(0, list(table.cells))) or wanted & set(map(fold, dates)):
         return table
-    labels = {
-        column: list(map(str, cells))
-        for column, cells in table.cells.items()
-        if column not in dates and not _holds_flags(table, column, list(dates))
-    }
+    labels = _labels(table, list(dates))
     rows = range(len(table.lines))
     units: dict[tuple[str, ...], list[int]] = {}
     for row in rows:
@@ -66,9 +65,41 @@ def turned(table: Table, mentioned: Collection[str]) -> Table:
     )
 
 
-def _holds_flags(table: Table, column: str, dates: list[str]) -> bool:
+def _labels(table: Table, dates: list[str]) -> dict[str, list[str]]:
     order = list(table.cells)
-    return column in table.unnamed and order.index(column) > order.index(dates[0])
+    labels: dict[str, list[str]] = {}
+    for column, cells in table.cells.items():
+        holds_flags = column in table.unnamed and order.index(column) > order.index(dates[0])
+        if column in dates or holds_flags:
+            continue
+        # Eurostat packs several labels in one cell, under "unit,geo\TIME_PERIOD".
+        names, parts = column.partition("\\")[0].split(","), [str(c).split(",") for c in cells]
+        if len(names) > 1 and {len(part) for part in parts} == {len(names)}:
+            labels |= dict(zip(names, map(list, zip(*parts, strict=True)), strict=True))
+        else:
+            labels[column] = list(map(str, cells))
+    return labels
+
+
+def _unstacked(table: Table) -> Table:
+    """A row for each year and a column for each month or quarter, as the one series `value`."""
+    parts = {column: part for column in table.cells if (part := part_of_year(column))}
+    years = next(iter(table.cells.values()))
+    if len(parts) not in (4, 12) or not all(map(heading_date, years)):
+        return table
+    rows = range(len(table.lines))
+    cells: dict[str, list[Cell]] = {
+        "date": [f"{heading_date(year)} {part}" for year in years for part in parts.values()],
+        "value": [table.cells[column][row] for row in rows for column in parts],
+    }
+    return Table(
+        table.source,
+        [line for line in table.lines for _ in parts],
+        cells,
+        table.line_word,
+        semicolons=table.semicolons,
+        turned_from=({}, [*parts] * len(rows)),
+    )
 
 
 def _series_names(table: Table, labels: list[list[str]], units: list[list[int]]) -> list[str]:
@@ -76,12 +107,14 @@ def _series_names(table: Table, labels: list[list[str]], units: list[list[int]])
     if all(len(members) == 1 for members in units):
         return ["value"] * len(table.lines)
     wordy = [cells for cells in labels if not any(map(is_number, cells))]
-    joined = [" ".join(filter(None, cells)) for cells in zip(*labels, strict=True)]
+    joined = [" ".join(filter(None, cells)) for cells in zip(*(wordy or labels), strict=True)]
     for names in filter(None, [*wordy, joined]):
         is_named = not any(name == "" or is_missing(name) for name in names)
         if is_named and all(len({names[row] for row in unit}) == len(unit) for unit in units):
             return names
+    names = max(wordy, key=lambda cells: len(set(cells)), default=joined or [""] * len(table.lines))
+    uses = Counter(names)
     return [
-        f"{joined[row] if joined else ''} ({table.line_word} {line})".strip()
-        for row, line in enumerate(table.lines)
+        name if name and uses[name] == 1 else f"{name} ({table.line_word} {line})".strip()
+        for name, line in zip(names, table.lines, strict=True)
     ]

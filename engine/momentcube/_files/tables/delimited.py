@@ -65,6 +65,8 @@ def _fit(lines: list[str], separator: str, headers: Collection[str]) -> tuple[in
         rows = list(_rows(lines, separator))
     except csv.Error:
         return (-1, 0, 0)
+    if len(lines) > 3 and sum(separator in line for line in lines) == 1:
+        return (-1, 0, 0)
     others = set(_SEPARATORS) - {separator}
     return (
         max(count_expected(row, headers) for row in rows),

@@ -18,6 +18,8 @@ from momentcube._files.tables.row_kinds import (
 
 _NAME_OF_DATES = re.compile(r"(observation.|sas)?dates?|time.period", re.IGNORECASE)
 
+_CODES = re.compile(r"(transform\w*|tcodes?):?", re.IGNORECASE)
+
 
 @dataclass(frozen=True)
 class Heading:
@@ -50,12 +52,17 @@ def find_heading(
     """`after_gap` holds the lines that follow a blank one."""
     across = _row_of_dates(rows)
     if across is not None and key is None:
-        return Heading(across, across + 1)
+        end = _end_of_units(rows, across + 1)
+        return Heading(
+            across, end, [], [at for at in range(across + 1, end) if not is_units(rows[at])]
+        )
     names = _by_expected_names(rows, headers)
     if key is not None:
         heading = _above_dates(rows, key, after_gap)
-        if heading and (names is None or names in (heading.names, *heading.others)):
-            return heading
+        if heading and heading.names is not None:
+            stacked = [rows[at] for at in (heading.names, *heading.others)]
+            if names is None or any(count_expected(row, headers) for row in stacked):
+                return heading
     if names is None:
         names, first_data = _by_shape(rows)
         if names is None:
@@ -175,7 +182,9 @@ def _end_of_units(rows: list[Row], start: int) -> int:
 def _heads(row: Row, data: Row) -> bool:
     over_numbers = [is_number(cell_at(data, at)) for at, cell in enumerate(row.cells) if cell != ""]
     if has_value(row):
-        return is_detail(row) and over_numbers[0]
+        return (is_detail(row) and over_numbers[0]) or any(
+            map(_CODES.fullmatch, map(str, row.cells))
+        )
     if is_units(row):
         return any(over_numbers)
     has_digits = any(re.search(r"\d", str(cell)) for cell in row.cells)

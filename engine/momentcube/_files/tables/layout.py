@@ -18,6 +18,7 @@ from momentcube._files.tables.row_kinds import (
     is_note,
     resembles_date,
     show,
+    with_dates_in_one_row,
 )
 
 _SAMPLE_ROWS = 300
@@ -51,6 +52,7 @@ def find_blocks(rows: list[Row], headers: Collection[str], where: str) -> list[B
     rows, notes, after_gap = _sift(rows)
     if not rows:
         return []
+    rows = with_dates_in_one_row(rows)
     sample = rows[:_SAMPLE_ROWS]
     key = find_date_key(sample)
     heading = find_heading(sample, headers, key, after_gap)

@@ -21,9 +21,14 @@ from momentcube._files.tables.delimited import split_rows
 from momentcube._files.tables.header_rows import count_expected
 from momentcube._files.tables.layout import Block, find_blocks
 from momentcube._files.tables.long_files import cut_out_middle, renumbered, split_middle
-from momentcube._files.tables.row_kinds import filled
+from momentcube._files.tables.row_kinds import filled, show
 from momentcube._files.tables.table import Table
 from momentcube._files.tables.tabulate import Found, Sheet, tabulate
+
+_SUMMARY = re.compile(
+    r"(mean|average|avg|median|sum|(grand )?total|sd|std\.?( ?dev\.?)?|standard deviation):?",
+    re.IGNORECASE,
+)
 
 
 def read_table(path: Path, *, headers: Collection[str] = ()) -> pd.DataFrame:
@@ -62,7 +67,22 @@ def open_series(path: Path, mentioned: Collection[str] = (), choice: str | None 
         body = found.block.body
         by_position = any(re.fullmatch(r"column \d+", fold(name)) for name in mentioned)
         is_plain = found.block.is_dated or all(len(filled(row)) == 1 for row in body)
-        return turned(tabulate(found, headless=by_position or is_plain), mentioned)
+        hint = " If that row is data, you may also ask for --series 'column 2'."
+        table = tabulate(found, headless=by_position or is_plain, if_headless=hint)
+        _warn_of_summary_rows(found)
+        return turned(table, mentioned)
+
+
+def _warn_of_summary_rows(found: Found) -> None:
+    """Among dates, such a row is refused for having none."""
+    for row in () if found.block.is_dated else found.block.body[3:][-8:]:
+        if any(_SUMMARY.fullmatch(str(cell)) for cell in filled(row)[:1]):
+            warnings.warn(
+                f"{found.place(row)}: {show(row)} is used as data. If it sums up the rows above "
+                "it, delete it or leave it out with --where.",
+                stacklevel=3,
+            )
+            return
 
 
 @contextlib.contextmanager

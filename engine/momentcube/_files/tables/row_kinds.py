@@ -1,14 +1,16 @@
 """What one row looks like: data, a note, a row of units, or dates running across."""
 
 import re
+from itertools import pairwise
 
-from momentcube._files.tables.cell_values import Cell, Row, is_date, is_number, is_value
+from momentcube._files.tables.cell_values import MONTH_NAME, Cell, Row, is_date, is_number, is_value
 
 _PROSE_WORDS = 4
+_HEADER_ROWS = 30
 _NOTE = re.compile(r"(data )?(sources?|notes?) ?:|copyright\s|©|```", re.IGNORECASE)
 _COMMENT = re.compile(r"(#+|\*+)(\s|$)")
 _RULE = re.compile(r":?[-=_+]{3,}:?")
-_FOOTNOTE = re.compile(r"[*†‡¹²³]|\(\w\)\s|\[\w\]\s|\w[)/]\s")
+_FOOTNOTE = re.compile(r"[*†‡¹²³]|\(\w\)\s|\[\w\]\s|\w[)/]\s|.*:$")
 NOTE_START = "|".join(pattern.pattern for pattern in (_NOTE, _COMMENT, _RULE))
 _DETAIL = re.compile(
     r".*:|transform\w*|t?codes?|factors|units?( multiplier)?|multiplier|decimals|scale"
@@ -21,8 +23,9 @@ _UNIT = re.compile(
     re.IGNORECASE,
 )
 _YEAR = r"(1[6-9]|2[01])\d\d"
-_DATE_IN_DIGITS = re.compile(rf"{_YEAR}([.,]\d+|\d{{1,2}}|\d{{4}})?")
+_DATE_IN_DIGITS = re.compile(rf"{_YEAR}([.,]\d+|\d{{1,2}}|\d{{4}})?|(0[1-9]|1[0-2])\.{_YEAR}")
 _YEAR_HEADING = re.compile(rf"(?:x|y|yr)?({_YEAR})(?:\.0)?", re.IGNORECASE)
+_PART_OF_YEAR = re.compile(rf"q(?:tr)?([1-4])|i{{1,3}}|iv|{MONTH_NAME}", re.IGNORECASE)
 _DATABANK_CODE = re.compile(r" \[YR\w+\]$")
 
 
@@ -89,6 +92,29 @@ def heading_date(cell: Cell) -> str | None:
     if year := _YEAR_HEADING.fullmatch(text):
         return year[1]
     return text if is_date(text) and not is_number(text) else None
+
+
+def part_of_year(cell: Cell) -> str | None:
+    """The quarter or month that heads a column, as it would follow a year."""
+    match = _PART_OF_YEAR.fullmatch(str(cell))
+    return match and (f"Q{match[1]}" if match[1] else match[0])
+
+
+def with_dates_in_one_row(rows: list[Row]) -> list[Row]:
+    """A row of years over one of quarters or months becomes a row of dates."""
+    for at, (upper, lower) in enumerate(pairwise(rows[:_HEADER_ROWS])):
+        parts = list(map(part_of_year, lower.cells))
+        first = next((column for column, part in enumerate(parts) if part), 0)
+        if sum(map(bool, parts)) < 3 or not heading_date(cell_at(upper, first)):
+            continue
+        cells, year = [], None
+        for column, part in enumerate(parts):
+            year = heading_date(cell_at(upper, column)) or year
+            cells.append(
+                f"{year} {part}" if part else lower.cells[column] or cell_at(upper, column)
+            )
+        return [*rows[:at], Row(lower.line, cells), *rows[at + 2 :]]
+    return rows
 
 
 def dates_run_across(row: Row) -> bool:

@@ -42,10 +42,12 @@ class Found:
         return max(count_expected(row, headers) for row in rows)
 
 
-def tabulate(found: Found, *, short_rows: bool = False, headless: bool = False) -> Table:
-    """`headless` says that the columns can be told apart with no names."""
+def tabulate(
+    found: Found, *, short_rows: bool = False, headless: bool = False, if_headless: str = ""
+) -> Table:
+    """`headless` says that the columns need no names. If they do, `if_headless` adds advice."""
     block, sheet = found.block, found.sheet
-    header = _with_row_names(found) if block.header else _blank_header(found, headless)
+    header = _with_row_names(found) if block.header else _blank_header(found, headless, if_headless)
     if not block.body:
         raise InputError(
             f"{found.place(header)}: there are no rows of data under {show(header)}. "
@@ -76,13 +78,13 @@ def tabulate(found: Found, *, short_rows: bool = False, headless: bool = False) 
     return table
 
 
-def _blank_header(found: Found, headless: bool) -> Row:
+def _blank_header(found: Found, headless: bool, advice: str) -> Row:
     first = found.block.body[0]
     if not headless:
         raise InputError(
             f"{found.place(first)}: the data start with {show(first)}, and no row above names all "
             "their columns. Add a row of column names. (If commas separate the columns, write "
-            "decimals with a point.)"
+            f"decimals with a point.){advice}"
         )
     return Row(first.line, [""] * len(first.cells))
 
