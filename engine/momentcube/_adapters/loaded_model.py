@@ -44,10 +44,15 @@ class LoadedModel:
     setup: Callable[[], object] | None = None
     files: tuple[str, ...] | None = None  # None leaves them to be guessed
     external: ExternalModel | None = None  # if it is written in another language
+    mapping_argument: str | None = None  # the only one, so it may hold all the parameters
 
     @property
     def symbols(self) -> dict[str, str]:
         return {name: parameter.symbol for name, parameter in self.parameters.items()}
+
+    @property
+    def engine_arguments(self) -> list[str]:
+        return ["warm_start"] * self.takes_warm_start + ["seed"] * ("seed" in self.kinds)
 
     @property
     def summary(self) -> str:
@@ -93,7 +98,16 @@ def describe(function: Callable[..., Any], name: str, source: Source | None) -> 
         replication=declared.replication,
         setup=declared.setup,
         files=declared.files,
+        mapping_argument=None if takes_any_name else _mapping_argument(own),
     )
+
+
+def _mapping_argument(own: Mapping[str, inspect.Parameter]) -> str | None:
+    if len(own) != 1:
+        return None
+    (only,) = own.values()
+    could_be = only.default is only.empty or isinstance(only.default, Mapping)
+    return only.name if could_be and _kind(only) == "any" else None
 
 
 def _describe_external(function: Any, name: str) -> LoadedModel:

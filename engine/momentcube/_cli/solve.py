@@ -6,7 +6,7 @@ import math
 import sys
 import warnings
 from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -29,6 +29,7 @@ def solve(
 ) -> None:
     """Solve a model at one point and print its moments."""
     from momentcube._adapters.loading import load_model
+    from momentcube._core.labelled_arrays import by_element, has_several_values
     from momentcube._core.status import Status
     from momentcube._jobs.solve import solve_point
     from momentcube._runtime.host.failures import classify, model_traceback
@@ -50,11 +51,16 @@ def solve(
             raise RunError(model_traceback(error)) from None
     for text in dict.fromkeys(str(warning.message) for warning in caught):
         print(f"Warning: {for_terminal(text)}", file=sys.stderr)
+    flat: dict[str, Any] = {}
+    for name, value in solution.moments.items():
+        flat |= by_element(name, value) if has_several_values(value) else {name: value}
     if format is Format.TABLE:
-        print(table([(str(name), f"{value:.6g}") for name, value in solution.moments.items()], [1]))
+        print(
+            table([(str(k), v if isinstance(v, str) else f"{v:.6g}") for k, v in flat.items()], [1])
+        )
         return
     # JSON has no NaN or infinity.
     values = json.loads(to_json({**loaded.defaults, **given}), parse_constant=lambda _: None)
-    moments = {name: v if math.isfinite(v) else None for name, v in solution.moments.items()}
+    moments = {k: v if isinstance(v, str) or math.isfinite(v) else None for k, v in flat.items()}
     result = {"model": loaded.name, "params": values, "moments": moments}
     print(json.dumps(result | {"iterations": int(solution.iterations or 0)}, indent=2))

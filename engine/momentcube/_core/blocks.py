@@ -6,7 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from momentcube._core.labelled_arrays import ArrayLayout, element_names
 from momentcube._core.status import Status
+
+ArrayEntries = list[tuple[int, ArrayLayout, np.ndarray]]  # for each row that has the array
 
 
 @dataclass(frozen=True)
@@ -48,16 +51,6 @@ class FileWrite:
     changed_at: int | None = None  # if another process may have done it
 
 
-@dataclass(frozen=True)
-class ArrayLayout:
-    dims: tuple[str, ...]
-    labels: tuple[tuple[Any, ...], ...]
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(map(len, self.labels))
-
-
 @dataclass(eq=False)
 class BlockResult:
     """The outcome at `rows` of a block; its other rows were not solved.
@@ -72,7 +65,9 @@ class BlockResult:
     warm_started: np.ndarray
     moments: dict[str, np.ndarray] = field(default_factory=dict)
     messages: dict[int, str] = field(default_factory=dict)
-    arrays: dict[str, list[tuple[int, ArrayLayout, np.ndarray]]] = field(default_factory=dict)
+    vectors: dict[str, ArrayEntries] = field(default_factory=dict)  # moments with several values
+    texts: dict[str, dict[int, str]] = field(default_factory=dict)  # and those that are labels
+    arrays: dict[str, ArrayEntries] = field(default_factory=dict)
     arrays_offered: tuple[str, ...] = ()
     first_error: str = ""  # a traceback, or the model's own complaint about its input
     first_error_is_input: bool = False
@@ -81,6 +76,16 @@ class BlockResult:
     def select(self, keep: np.ndarray) -> "BlockResult":
         """The part of this result where the mask `keep` is true."""
         moved = dict(zip(np.flatnonzero(keep).tolist(), range(len(keep)), strict=False))
+
+        def kept(outputs: Mapping[str, ArrayEntries]) -> dict[str, ArrayEntries]:
+            return {
+                name: [(moved[row], *rest) for row, *rest in entries if row in moved]  # type: ignore[misc]
+                for name, entries in outputs.items()
+            }
+
+        def kept_texts(texts: Mapping[int, str]) -> dict[int, str]:
+            return {moved[row]: text for row, text in texts.items() if row in moved}
+
         return replace(
             self,
             rows=self.rows[keep],
@@ -89,12 +94,24 @@ class BlockResult:
             iterations=self.iterations[keep],
             warm_started=self.warm_started[keep],
             moments={name: values[keep] for name, values in self.moments.items()},
-            messages={moved[row]: text for row, text in self.messages.items() if row in moved},
-            arrays={
-                name: [(moved[row], *rest) for row, *rest in entries if row in moved]  # type: ignore[misc]
-                for name, entries in self.arrays.items()
-            },
+            messages=kept_texts(self.messages),
+            vectors=kept(self.vectors),
+            texts={name: kept_texts(texts) for name, texts in self.texts.items()},
+            arrays=kept(self.arrays),
         )
+
+    def numbers(self) -> dict[str, np.ndarray]:
+        """Every moment that is a number, and every element of the others, by row."""
+        found = dict(self.moments)
+        for name, entries in self.vectors.items():
+            for layout in {id(layout): layout for _, layout, _ in entries}.values():
+                table = np.full((len(self.rows), *layout.shape), np.nan)
+                for row, own_layout, values in entries:
+                    if own_layout == layout:
+                        table[row] = values
+                columns = table.reshape(len(self.rows), -1).T
+                found |= zip(element_names(name, layout), columns, strict=True)
+        return found
 
     @classmethod
     def unsolved(cls) -> "BlockResult":

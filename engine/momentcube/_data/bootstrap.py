@@ -12,13 +12,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from momentcube._core.errors import InputError, suggest
+from momentcube._core.labelled_arrays import by_element, by_name, has_several_values, unnested
 from momentcube._core.limits import MOST_DRAWS
 from momentcube._data.data_moments import DataMoments
 from momentcube._data.progress import DrawProgress
 from momentcube._data.resampling import automatic_block_length, block_rows, cluster_rows
 from momentcube._files.tables.reader import read_table
 
-MomentFunction = Callable[[Any], Mapping[str, float] | pd.Series]
+MomentFunction = Callable[[Any], Mapping[str, Any] | pd.Series | pd.DataFrame]
 
 _FEWEST_DRAWS = 50
 _FEW_UNITS = 10
@@ -197,14 +198,23 @@ def warn_if_few(count: int, units: str) -> None:
         )
 
 
+def _single_values(result: Any) -> Iterator[tuple[Any, Any]]:
+    """A vector, such as a result of `groupby`, gives each element under its own name."""
+    for name, value in unnested(by_name(result)):
+        if isinstance(name, str) and (isinstance(value, pd.Series) or has_several_values(value)):
+            yield from by_element(name, value).items()
+        else:
+            yield name, value
+
+
 def _named_numbers(result: object) -> dict[str, float]:
-    if not isinstance(result, Mapping | pd.Series) or len(result) == 0:
+    if not isinstance(result, Mapping | pd.Series | pd.DataFrame) or len(result) == 0:
         raise InputError(
             f"function: returned {result!r:.60}. Return the moments by name, as in "
             "{'mean_return': frame['r'].mean()}."
         )
     numbers: dict[str, float] = {}
-    for name, value in result.items():
+    for name, value in _single_values(result):
         if not isinstance(name, str) or name in numbers:
             raise InputError(f"function: {name!r} cannot name a moment. Use distinct strings.")
         array = np.asarray(np.nan if value is pd.NA else value)

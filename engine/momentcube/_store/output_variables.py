@@ -6,12 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from momentcube._core.blocks import ArrayLayout
 from momentcube._core.errors import InputError
-from momentcube._core.status import name_problem
+from momentcube._core.labelled_arrays import ArrayLayout
+from momentcube._core.status import RESERVED_NAMES, name_problem
 from momentcube._store.folder import Folder
-from momentcube._store.schema import array_chunks
+from momentcube._store.moment_values import stored_layout
+from momentcube._store.schema import TEXT_ATTRS, array_chunks
 from momentcube._store.variable import Variable
+
+SINGLE = ArrayLayout((), ())
 
 
 class OutputVariables:
@@ -28,18 +31,17 @@ class OutputVariables:
         self._parameters = parameters
         self._descriptions = descriptions
         self._walk_order = walk_order
-        self.moments: list[str] = folder.listed("moments")
-        self.layouts = {name: self._stored_layout(name) for name in folder.listed("arrays")}
-
-    def _stored_layout(self, name: str) -> ArrayLayout:
-        variables = self._folder.variables
-        dims = variables[name].dims[len(variables["status"].dims) :]
-        return ArrayLayout(dims, tuple(tuple(self._folder.read(dim).tolist()) for dim in dims))
+        self._arrays = set(folder.listed("arrays"))
+        #: Of every output. One number or one text has no dimensions.
+        self.layouts = {
+            name: stored_layout(folder, name)
+            for name in (*folder.listed("moments"), *folder.listed("arrays"))
+        }
 
     def _check_name(self, role: str, name: str) -> None:
         problem = name_problem(name)
         if not problem and name in self._parameters:
-            problem = "is also a parameter"
+            problem = "is also a parameter, and does not just repeat its value"
         if not problem and name in self._folder.variables:
             problem = "is also the name of another output"
         if problem:
@@ -48,40 +50,71 @@ class OutputVariables:
     def _like_status(self, name: str, dtype: type) -> Variable:
         description = self._descriptions.get(name)
         attrs = {"long_name": description} if description else {}
+        attrs |= TEXT_ATTRS if dtype is object else {}
         status = self._folder.variables["status"]
         return replace(status, name=name, dtype=np.dtype(dtype), attrs=attrs)
 
-    def admit_moment(self, name: str) -> None:
-        if name in self.moments:
+    def admit_moment(
+        self, name: str, layout: ArrayLayout = SINGLE, *, is_text: bool = False
+    ) -> None:
+        if name in self.layouts and name not in self._arrays:
+            was_text = self._folder.variables[name].dtype.hasobject
+            if (layout.labels, is_text) != (self.layouts[name].labels, was_text):
+                now = "is text" if is_text else _show(layout)
+                before = "is text" if was_text else _show(self.layouts[name])
+                raise InputError(
+                    f"The moment '{name}' {now} at one point and {before} at another, so it does "
+                    "not stack. Give it the same labels everywhere, with NaN where it is undefined."
+                )
             return
         self._check_name("moment", name)
-        with self._folder.all_or_nothing():
-            self._folder.attrs["moments"] = json.dumps([*self.moments, name])
-            self._folder.define(self._like_status(name, np.float64))
-        self.moments.append(name)
+        self._define(
+            "moments", name, self._with_free_dims(name, layout), object if is_text else float
+        )
+
+    def _with_free_dims(self, name: str, layout: ArrayLayout) -> ArrayLayout:
+        """Two profiles by `age` may well cover different ages. The second lies along `NAME_age`."""
+        dims: list[str] = []
+        for dim, labels in zip(layout.dims, layout.labels, strict=True):
+            while self._labels_of(dim) != labels or dim in dims:
+                is_taken = dim in (name, *dims, *self._parameters, *self._folder.variables)
+                if not (is_taken or dim in RESERVED_NAMES):
+                    break
+                dim = f"{name}_{dim}"
+            dims.append(dim)
+        return replace(layout, dims=tuple(dims))
+
+    def _labels_of(self, dim: str) -> tuple[object, ...] | None:
+        having = (layout for layout in self.layouts.values() if dim in layout.dims)
+        return next((layout.labels[layout.dims.index(dim)] for layout in having), None)
 
     def admit_array(self, name: str, layout: ArrayLayout) -> None:
-        if name in self.layouts:
+        if name in self._arrays:
             if layout != self.layouts[name]:
                 raise InputError(
-                    f"The array '{name}' has {_show(layout)} at one point and "
-                    f"{_show(self.layouts[name])} at another, so it does not stack. Hold fixed "
-                    "the parameter that changes its labels, or do not ask for this array."
+                    f"The array '{name}' {_show(layout)} at one point and "
+                    f"{_show(self.layouts[name]).removeprefix('has ')} at another, so it does not "
+                    "stack. Hold fixed the parameter that changes its labels, or do not ask for "
+                    "this array."
                 )
             return
         self._check_name("array", name)
         if len({name, *layout.dims}) <= len(layout.dims):
             raise InputError(f"The array '{name}' and its dimensions need different names.")
-        cells = self._like_status(name, np.float64)
-        chunks = array_chunks(cells.chunks, self._walk_order, int(np.prod(layout.shape)))
-        dims, shape = cells.dims + layout.dims, cells.shape + layout.shape
+        self._define("arrays", name, layout, float)
+        self._arrays.add(name)
+
+    def _define(self, kind: str, name: str, layout: ArrayLayout, dtype: type) -> None:
+        variable = self._like_status(name, dtype)
+        if layout.dims or kind == "arrays":
+            chunks = array_chunks(variable.chunks, self._walk_order, int(np.prod(layout.shape)))
+            dims, shape = variable.dims + layout.dims, variable.shape + layout.shape
+            variable = replace(variable, dims=dims, shape=shape, chunks=chunks + layout.shape)
         with self._folder.all_or_nothing():
             for dim, labels in zip(layout.dims, layout.labels, strict=True):
                 self._admit_dimension(name, dim, labels)
-            self._folder.attrs["arrays"] = json.dumps([*self.layouts, name])
-            self._folder.define(
-                replace(cells, dims=dims, shape=shape, chunks=chunks + layout.shape)
-            )
+            self._folder.attrs[kind] = json.dumps([*self._folder.listed(kind), name])
+            self._folder.define(variable)
         self.layouts[name] = layout
 
     def _admit_dimension(self, array: str, dim: str, labels: tuple[object, ...]) -> None:
@@ -111,4 +144,5 @@ class OutputVariables:
 
 def _show(layout: ArrayLayout) -> str:
     sides = zip(layout.dims, layout.labels, strict=True)
-    return ", ".join(f"{dim} = {ls[0]!r} to {ls[-1]!r} ({len(ls)} labels)" for dim, ls in sides)
+    spans = ", ".join(f"{dim} = {ls[0]!r} to {ls[-1]!r} ({len(ls)} labels)" for dim, ls in sides)
+    return f"has {spans}" if spans else "is one number"

@@ -14,6 +14,8 @@ from momentcube.contract import Parameter
 
 CELLS_PER_CHUNK = 2**15
 VALUES_PER_ARRAY_CHUNK = 2**15
+# With this xarray decodes text to objects; on NumPy strings `Dataset.where` fails.
+TEXT_ATTRS = {"missing_value": "<NA>"}
 
 _RECORDS: dict[str, tuple[type, dict[str, object]]] = {
     "status": (
@@ -26,11 +28,7 @@ _RECORDS: dict[str, tuple[type, dict[str, object]]] = {
     ),
     "message": (
         object,
-        {
-            "long_name": "why the solve failed, or what it warned of",
-            # With this xarray decodes the text to objects; on NumPy strings `Dataset.where` fails.
-            "missing_value": "<NA>",
-        },
+        {"long_name": "why the solve failed, or what it warned of", **TEXT_ATTRS},
     ),
     "solve_seconds": (np.float64, {"long_name": "time spent solving, without compilation"}),
     "iterations": (np.int64, {"long_name": "the solver's own count of its effort"}),

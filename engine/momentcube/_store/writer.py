@@ -46,10 +46,16 @@ class CellWriter:
         upgrade(self.folder)  # not before, so that a run which adds nothing leaves the format alone
         for name in result.moments:
             self.outputs.admit_moment(name)
-        for name, entries in result.arrays.items():
-            for layout in {id(layout): layout for _, layout, _ in entries}.values():
-                self.outputs.admit_array(name, layout)
-            self._unsaved_bytes += sum(values.nbytes for _, _, values in entries)
+        for name in result.texts:
+            self.outputs.admit_moment(name, is_text=True)
+        for admit, found in (
+            (self.outputs.admit_moment, result.vectors),
+            (self.outputs.admit_array, result.arrays),
+        ):
+            for name, entries in found.items():
+                for layout in {id(layout): layout for _, layout, _ in entries}.values():
+                    admit(name, layout)
+                self._unsaved_bytes += sum(values.nbytes for _, _, values in entries)
         self._cells.append(cells)
         self._results.append(result)
         self._extras.append(extra or {})
@@ -115,17 +121,17 @@ class CellWriter:
         starts = np.cumsum([0, *(len(result.rows) for result in results)])
         spans = list(zip(starts[:-1].tolist(), results, strict=True))
         failed = np.concatenate([result.status for result in results]) != Status.OK
-        for name in self.outputs.moments:
-            values = np.full(starts[-1], np.nan)
-            for start, result in spans:
-                values[start : start + len(result.rows)] = result.moments.get(name, np.nan)
-            values[failed] = np.nan
-            yield name, values
         for name, layout in self.outputs.layouts.items():
-            values = np.full((starts[-1], *layout.shape), np.nan)
+            variable = self.folder.variables[name]
+            values = np.full((starts[-1], *layout.shape), variable.fill, variable.dtype)
             for start, result in spans:
-                for row, _, array in result.arrays.get(name, ()):
+                if name in result.moments:
+                    values[start : start + len(result.rows)] = result.moments[name]
+                for row, _, array in result.vectors.get(name) or result.arrays.get(name, []):
                     values[start + row] = array
+                for row, text in result.texts.get(name, {}).items():
+                    values[start + row] = text
+            values[failed] = variable.fill
             yield name, values
         for name in extras[0]:
             yield name, np.concatenate([extra[name] for extra in extras])

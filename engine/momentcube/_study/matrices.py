@@ -1,9 +1,9 @@
 """Covariance and weighting matrices, aligned to the targets by label."""
 
-import math
 import os
-from collections.abc import Collection, Mapping, Sequence
-from itertools import combinations
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from momentcube._core.errors import InputError, Origin, suggest
+from momentcube._core.labelled_arrays import (
+    by_element,
+    has_several_values,
+    split_element,
+    tidy_element,
+)
+from momentcube._core.wording import listed
 from momentcube._files.tables.cell_values import fold, is_value
 from momentcube._files.tables.reader import open_table
 from momentcube._study.typed_numbers import Entry, rounding, to_entry
@@ -20,7 +27,16 @@ from momentcube._study.typed_numbers import Entry, rounding, to_entry
 _FLOAT_NOISE = 1e-6
 _WIDEST_ROUNDING = 0.01
 
-_Entries = dict[tuple[int, int], Entry]
+
+@dataclass(frozen=True)
+class _Entries:
+    values: NDArray[np.float64]
+    is_given: NDArray[np.bool_]
+    place: Callable[[int, int], str]  # of a row and a column
+
+    @classmethod
+    def empty(cls, size: int, place: Callable[[int, int], str]) -> "_Entries":
+        return cls(np.full((size, size), np.nan), np.zeros((size, size), dtype=bool), place)
 
 
 def load_matrix(
@@ -55,6 +71,7 @@ def load_vector(
     place = origin.place("calibrate", key)
     if isinstance(given, Mapping | pd.Series):
         labels, values = list(given.keys()), [value for _, value in given.items()]
+        labels, values = _spread_over_elements(labels, values, names)
     elif isinstance(given, list | tuple) or getattr(given, "ndim", 0) == 1:
         if hasattr(given, "to_pandas"):
             return load_vector(given.to_pandas(), names, origin=origin, key=key, known=known)
@@ -73,17 +90,39 @@ def load_vector(
     return [to_entry(values[at], f"{place}, {labels[at]!r}") for at in positions]
 
 
+def _spread_over_elements(
+    labels: list[Any], values: list[Any], names: Sequence[str]
+) -> tuple[list[Any], list[Any]]:
+    """A vector's bare name stands for each of its targets that is not named on its own."""
+    own = {tidy_element(label) for label in labels if isinstance(label, str)}
+    vectors: dict[str, list[str]] = {}
+    for name in names:
+        if parts := split_element(name):
+            vectors.setdefault(parts[0], []).append(name)
+    pairs = []
+    for label, value in zip(labels, values, strict=True):
+        if label in names or label not in vectors:
+            pairs.append((label, value))
+        elif has_several_values(value):
+            pairs += by_element(label, value).items()
+        else:
+            pairs += [(name, value) for name in vectors[label] if name not in own]
+    return [label for label, _ in pairs], [value for _, value in pairs]
+
+
 def _locate(
     labels: Sequence[object], names: Sequence[str], taken: Collection[str], place: str, kind: str
 ) -> list[int]:
     """Where each name stands among the labels."""
-    positions = []
+    exact: dict[object, list[int]] = {}
+    alike: dict[str, list[int]] = {}
+    for position, label in enumerate(labels):
+        exact.setdefault(label, []).append(position)
+        if label not in taken:
+            alike.setdefault(fold(tidy_element(str(label))), []).append(position)
+    positions: dict[int, None] = {}
     for name in names:
-        hits = [position for position, label in enumerate(labels) if label == name] or [
-            position
-            for position, label in enumerate(labels)
-            if fold(label) == fold(name) and label not in taken
-        ]
+        hits = exact.get(name) or alike.get(fold(name), [])
         if not hits:
             spare = [label for label in labels if label not in taken]
             hint = f" {suggest(name, spare)}" if spare else ""
@@ -95,8 +134,8 @@ def _locate(
                 f"{place}: it is unclear which {kind} is that of '{name}'. "
                 f"Give each target one {kind}, labelled with its exact name."
             )
-        positions.append(hits[0])
-    return positions
+        positions[hits[0]] = None
+    return list(positions)
 
 
 def _from_file(path: Path, names: Sequence[str], taken: Collection[str]) -> _Entries:
@@ -115,12 +154,11 @@ def _from_file(path: Path, names: Sequence[str], taken: Collection[str]) -> _Ent
     else:
         labels = _labels_from_columns(headers, len(table.lines), table.source)
     rows = _locate(labels, names, taken, table.source, "row")
-    entries = {}
+    entries = _Entries.empty(len(names), lambda down, at: table.place(rows[down], columns[at]))
     for across, column in enumerate(columns):
-        numbers = table.numbers(column)
-        for down, row in enumerate(rows):
-            if table.cells[column][row] != "":
-                entries[down, across] = Entry(float(numbers[row]), table.place(row, column))
+        cells = table.cells[column]
+        entries.values[:, across] = np.array(table.numbers(column), dtype=float)[rows]
+        entries.is_given[:, across] = [cells[row] != "" for row in rows]
     return entries
 
 
@@ -137,6 +175,12 @@ def _labels_from_columns(columns: Sequence[object], row_count: int, place: str) 
 def _from_frame(
     frame: pd.DataFrame, names: Sequence[str], taken: Collection[str], place: str
 ) -> _Entries:
+    vectors = {parts[0] if (parts := split_element(name)) else "" for name in names}
+    is_by_label = frame.index.equals(frame.columns) and not set(frame.columns) & set(names)
+    if is_by_label and len(vectors) == 1 and (vector := vectors.pop()):  # as by age and age
+        named = list(by_element(vector, pd.Series(0.0, frame.index)))
+        if set(names) <= set(named):
+            frame = frame.set_axis(named, axis=0).set_axis(named, axis=1)
     if not any(isinstance(label, str) for label in frame.columns):
         raise InputError(
             f"{place}: the columns are not labelled with the moments' names. Label them, or pass "
@@ -152,14 +196,14 @@ def _from_frame(
         ]
         labels = texts[0] if texts else _labels_from_columns(list(frame.columns), len(frame), place)
     rows = _locate(labels, names, taken, place, "row")
-    return _from_array(frame.iloc[rows, columns].to_numpy(dtype=object), names, place)
+    return _from_array(frame.iloc[rows, columns].to_numpy(), names, place)
 
 
 def _from_mapping(
     mapping: Mapping[Any, Any], names: Sequence[str], taken: Collection[str], place: str
 ) -> _Entries:
     labels = list(mapping)
-    entries = {}
+    entries = _Entries.empty(len(names), partial(_cell, place, names))
     for down, position in enumerate(_locate(labels, names, taken, place, "row")):
         row = mapping[labels[position]]
         if not isinstance(row, Mapping | pd.Series):
@@ -167,29 +211,35 @@ def _from_mapping(
                 f"{place}: row '{names[down]}' is {row!r:.60}. Give each row as numbers by moment."
             )
         keys = list(row.keys())
-        for across, name in enumerate(names):
-            if any(key == name or (fold(key) == fold(name) and key not in taken) for key in keys):
-                (at,) = _locate(keys, [name], taken, place, "column")
-                entries[down, across] = to_entry(row[keys[at]], _cell(place, names, down, across))
+        loose = {fold(tidy_element(str(key))) for key in keys if key not in taken}
+        given = [at for at, name in enumerate(names) if name in row or fold(name) in loose]
+        found = _locate(keys, [names[at] for at in given], taken, place, "column")
+        for across, at in zip(given, found, strict=True):
+            entries.values[down, across] = to_entry(
+                row[keys[at]], entries.place(down, across)
+            ).value
+            entries.is_given[down, across] = True
     return entries
 
 
 def _from_array(matrix: object, names: Sequence[str], place: str) -> _Entries:
     size = len(names)
     try:
-        array = np.asarray(matrix, dtype=object)
+        is_numeric = isinstance(matrix, np.ndarray) and matrix.dtype.kind in "iuf"
+        array = np.asarray(matrix, dtype=None if is_numeric else object)
     except ValueError:
         array = np.empty(0, dtype=object)
     if array.shape != (size, size):
         raise InputError(
             f"{place}: got {type(matrix).__name__} of shape {array.shape}. Give a labelled table, "
-            f"a file, or a {size} by {size} array in the order of the targets ({', '.join(names)})."
+            f"a file, or a {size} by {size} array in the order of the targets "
+            f"({listed(list(names))})."
         )
-    return {
-        (down, across): to_entry(array[down, across], _cell(place, names, down, across))
-        for down in range(size)
-        for across in range(size)
-    }
+    place_of = partial(_cell, place, names)
+    if array.dtype.hasobject:
+        numbers = [to_entry(array[at], place_of(*at)).value for at in np.ndindex(size, size)]
+        array = np.reshape(numbers, array.shape)
+    return _Entries(array.astype(float), np.ones(array.shape, dtype=bool), place_of)
 
 
 def _cell(place: str, names: Sequence[str], down: int, across: int) -> str:
@@ -198,29 +248,33 @@ def _cell(place: str, names: Sequence[str], down: int, across: int) -> str:
 
 def _symmetric(entries: _Entries, names: Sequence[str], place: str) -> NDArray[np.float64]:
     """The full matrix. An entry that is left out takes its mirror image's value."""
-    square = np.empty((len(names), len(names)))
-    for down, across in np.ndindex(square.shape):
-        entry = entries.get((down, across)) or entries.get((across, down))
-        if entry is None:
-            raise InputError(
-                f"{_cell(place, names, down, across)}: the entry is missing. "
-                "Give it, even if it is 0."
-            )
-        if not math.isfinite(entry.value):
-            raise InputError(f"{entry.place}: got {entry.value}. Give a finite number.")
-        if down == across and entry.value < 0:
-            raise InputError(
-                f"{entry.place}: got {entry.value:g}, but the diagonal cannot be negative."
-            )
-        square[down, across] = entry.value
+    given = entries.is_given
+    square = np.where(given, entries.values, entries.values.T)
+
+    def source(down: int, across: int) -> str:
+        return entries.place(down, across) if given[down, across] else entries.place(across, down)
+
+    for down, across in np.argwhere(~(given | given.T))[:1].tolist():
+        raise InputError(
+            f"{_cell(place, names, down, across)}: the entry is missing. Give it, even if it is 0."
+        )
+    for down, across in np.argwhere(~np.isfinite(square))[:1].tolist():
+        raise InputError(
+            f"{source(down, across)}: got {square[down, across]}. Give a finite number."
+        )
+    for at in np.flatnonzero(np.diag(square) < 0)[:1].tolist():
+        raise InputError(
+            f"{source(at, at)}: got {square[at, at]:g}, but the diagonal cannot be negative."
+        )
     scales = np.sqrt(np.diag(square))
-    for down, across in combinations(range(len(names)), 2):
+    is_uneven = np.abs(square - square.T) > _FLOAT_NOISE * np.outer(scales, scales)
+    for down, across in np.argwhere(np.triu(is_uneven)).tolist():
         upper, lower = square[down, across], square[across, down]
         scale = scales[down] * scales[across]
         typed = min(max(rounding(upper), rounding(lower)), _WIDEST_ROUNDING * scale)
         if abs(upper - lower) > typed + _FLOAT_NOISE * scale:
             raise InputError(
-                f"{entries[down, across].place}: got {upper:g}, but row '{names[across]}', column "
+                f"{source(down, across)}: got {upper:g}, but row '{names[across]}', column "
                 f"'{names[down]}' has {lower:g}. The matrix must be symmetric: correct one of them."
             )
     return (square + square.T) / 2
@@ -228,14 +282,15 @@ def _symmetric(entries: _Entries, names: Sequence[str], place: str) -> NDArray[n
 
 def _require_semidefinite(square: NDArray[np.float64], names: Sequence[str], place: str) -> None:
     scales = np.sqrt(np.diag(square))
-    for down, across in combinations(range(len(names)), 2):
-        bound = scales[down] * scales[across]
-        if abs(square[down, across]) > bound * (1 + 10 * _FLOAT_NOISE):
-            raise InputError(
-                f"{_cell(place, names, down, across)}: {square[down, across]:g} implies a "
-                "correlation beyond ±1, so the matrix is not positive semi-definite. With this "
-                f"diagonal it can be at most {bound:g} in size: check these three entries."
-            )
+    bounds = np.outer(scales, scales)
+    is_beyond = np.triu(np.abs(square) > bounds * (1 + 10 * _FLOAT_NOISE), 1)
+    for down, across in np.argwhere(is_beyond)[:1].tolist():
+        raise InputError(
+            f"{_cell(place, names, down, across)}: {square[down, across]:g} implies a "
+            "correlation beyond ±1, so the matrix is not positive semi-definite. With this "
+            f"diagonal it can be at most {bounds[down, across]:g} in size: check these three "
+            "entries."
+        )
     scales[scales == 0] = 1
     eigenvalues, vectors = np.linalg.eigh(square / np.outer(scales, scales))
     # A singular matrix that was written to six digits or so is slightly indefinite.

@@ -1,5 +1,6 @@
 """Checking parameters' names and values against a model."""
 
+import difflib
 import math
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import is_dataclass
@@ -10,8 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from momentcube._adapters.calling import parameter_element, usual_value
 from momentcube._adapters.loaded_model import LoadedModel
 from momentcube._core.errors import InputError, Origin, suggest
+from momentcube._core.labelled_arrays import split_element
 from momentcube._core.limits import beyond_limits
 from momentcube._core.names import match_name
 from momentcube._core.status import name_problem
@@ -55,12 +58,28 @@ def parameter_name(model: LoadedModel, typed: object) -> str:
     if typed == "warm_start":
         raise BadValue(f"'{typed}' is a run option, the same at every point, not a parameter.")
     name = match_name(typed, model.symbols)
+    parts = None if name else split_element(typed)
+    if parts and (vector := match_name(parts[0], model.symbols)):
+        return f"{vector}[{','.join(parts[1])}]"
+    if name is None and model.mapping_argument:
+        return _key_of_mapping(model, model.mapping_argument, typed)
     if name is None and not model.takes_any_name:
         raise BadValue(f"'{model.name}' has no such parameter. {suggest(typed, model.parameters)}")
     try:
         return model.external.own_name(name or typed) if model.external else name or typed
     except InputError as error:
         raise BadValue(str(error)) from None
+
+
+def _key_of_mapping(model: LoadedModel, argument: str, typed: str) -> str:
+    keys = [key for key in model.defaults.get(argument, ()) if isinstance(key, str)]
+    if key := match_name(typed, dict.fromkeys(keys, "")):
+        return key
+    if keys or difflib.get_close_matches(typed, [argument], cutoff=0.75):
+        raise BadValue(
+            f"'{model.name}' has no such parameter. {suggest(typed, keys or [argument])}"
+        )
+    return typed
 
 
 def scalar_value(model: LoadedModel, name: str, value: Any) -> float | int | str | bool:
@@ -118,10 +137,38 @@ def fixed_values(
             fixed[name] = _fixed_value(model, name, value, from_python=not origin.file)
         except BadValue as problem:
             raise origin.error(group, name, str(problem)) from None
+    named = [name for name in (*fixed, *varied) if name != "seed"]
+    keys = [n for n in named if n != model.mapping_argument and not parameter_element(model, n)]
+    if model.mapping_argument and keys:
+        if model.mapping_argument in named or len(keys) < len(named):
+            clash = f"'{model.name}' takes only '{model.mapping_argument}'. Give that, or its keys."
+            raise origin.error(group, keys[0], clash)
+        return fixed
     for name in (name for name in model.kinds if name != "seed"):
         if name not in model.defaults and name not in fixed and name not in varied:
             raise origin.error(group, name, f"'{model.name}' has no default for it. Give a value.")
+    for name in named:
+        if parts := parameter_element(model, name):
+            _check_element(model, name, parts[0], fixed, varied, origin)
     return fixed
+
+
+def _check_element(
+    model: LoadedModel,
+    name: str,
+    vector: str,
+    fixed: Mapping[str, Any],
+    varied: Collection[str],
+    origin: Origin,
+) -> None:
+    if vector in varied or usual_value(model, name, fixed) is None:
+        whole = (
+            "varied too"
+            if vector in varied
+            else repr(fixed.get(vector, model.defaults.get(vector)))
+        )
+        problem = f"there is no {name}, since {vector} is {whole:.80}. Elements count from 0."
+        raise origin.error("model", "", problem)
 
 
 def _fixed_value(model: LoadedModel, name: str, value: Any, *, from_python: bool) -> Any:

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from momentcube._adapters.calling import usual_value
 from momentcube._adapters.loaded_model import LoadedModel
 from momentcube._core.errors import Origin, suggest
 from momentcube._study.options import Options, RunOptions, validate
@@ -52,14 +53,15 @@ def sensitivity_study(
             ranges[name] = _range(model, name, pair, solves_ends=settings.method == "morris")
         except BadValue as problem:
             raise origin.error("ranges", name, str(problem)) from None
-    at = _point(model, given.get("at"), ranges, origin) if is_local else {}
+    held = by_parameter(model, fixed, origin, "fixed")
+    at = _point(model, given.get("at"), ranges, held, origin) if is_local else {}
     ranges |= {name: _WHOLE_LINE for name in at if name not in ranges}
     if not ranges:
         raise origin.error(
             "ranges", "", "there is nothing to vary. Give a parameter's range, as [low, high]."
         )
     check_output_names(model, ranges, origin, "ranges")
-    for name in by_parameter(model, fixed, origin, "fixed"):
+    for name in held:
         if name in ranges:
             remedy = "Give its value under 'at'." if is_local else "Keep it in one place."
             raise origin.error("fixed", name, f"it is both fixed and varied. {remedy}")
@@ -127,13 +129,17 @@ def _range(model: LoadedModel, name: str, pair: Any, *, solves_ends: bool) -> tu
 
 
 def _point(
-    model: LoadedModel, given: Any, ranges: Mapping[str, tuple[float, float]], origin: Origin
+    model: LoadedModel,
+    given: Any,
+    ranges: Mapping[str, tuple[float, float]],
+    fixed: Mapping[str, Any],
+    origin: Origin,
 ) -> dict[str, float]:
     """As given; or else the model's default, if that is in range; or else the range's middle."""
     point = {}
     for name, (low, high) in ranges.items():
         point[name] = (low + high) / 2
-        default = model.defaults.get(name)
+        default = usual_value(model, name, fixed)
         if isinstance(default, int | float) and low <= default <= high:
             point[name] = float(default) if _admits(model, name, default) else point[name]
     for name, value in by_parameter(model, given, origin, "at").items():

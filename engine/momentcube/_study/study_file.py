@@ -59,8 +59,10 @@ def read_study_file(path: Path) -> StudyFile:
     return StudyFile(origin, model, jobs[0], content[jobs[0]], fixed, run)
 
 
-# TOML wants quotes around a key that is not ASCII; people write `γ = 2`.
-_BARE_UNICODE_KEY = re.compile(r"^([ \t]*)(\w*[^\W\x00-\x7f]\w*)(?=[ \t]*=)", re.MULTILINE)
+# TOML wants quotes around a key that is not ASCII; people write `γ = 2`, and `chi[1] = 2`.
+_BARE_KEY = re.compile(
+    r"^([ \t]*)(\w*[^\W\x00-\x7f]\w*|\w[\w.]*\[[\w., -]+\])(?=[ \t]*=)", re.MULTILINE
+)
 # Text pasted from a page or a document has spaces that nobody can see to be different.
 _ODD_SPACE_OR_QUOTED = re.compile("(\"[^\"\n]*\"|'[^'\n]*')|[\u00a0\u2009\u202f]")
 
@@ -69,7 +71,7 @@ def _parse(path: Path) -> dict[str, Any]:
     text = read_text(path)
     text = _ODD_SPACE_OR_QUOTED.sub(lambda match: match[1] or " ", text)
     try:
-        content = tomllib.loads(_BARE_UNICODE_KEY.sub(r'\1"\2"', text))
+        content = tomllib.loads(_BARE_KEY.sub(r'\1"\2"', text))
     except tomllib.TOMLDecodeError as error:
         number = re.search(r"line (\d+)", str(error))
         lines = text.rstrip().split("\n")

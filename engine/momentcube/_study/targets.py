@@ -14,6 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from momentcube._core.errors import InputError, Origin
+from momentcube._core.labelled_arrays import by_element, by_name, has_several_values, label_text
 from momentcube._data.data_moments import DataMoments
 from momentcube._files.tables.cell_values import Percent, fold
 from momentcube._files.tables.estimates import open_estimates
@@ -76,7 +77,9 @@ def load_targets(
     rows = _read(targets, origin, place)
     if not rows:
         raise InputError(f"{place}: there are none. Give at least one moment and its value.")
-    names = match_at([row.name for row in rows], known, [row.place for row in rows])
+    names = match_at(
+        [row.name for row in rows], known, [row.place for row in rows], are_declared=True
+    )
     for name, row in zip(names, rows, strict=True):
         if not math.isfinite(row.value.value):
             state = "missing" if math.isnan(row.value.value) else "infinite"
@@ -108,17 +111,59 @@ def _read(targets: object, origin: Origin, place: str) -> list[_Target]:
     if isinstance(targets, pd.DataFrame):
         return _from_frame(targets, place)
     if isinstance(targets, Mapping | pd.Series):
-        return [_from_item(name, given, place) for name, given in targets.items()]
+        return [row for name, given in by_name(targets) for row in _from_entry(name, given, place)]
     raise InputError(
         f"{place}: got {targets!r:.60}. Give values by the moments' names, a table with the "
         "columns moment and value, or a file."
     )
 
 
+def _is_one_target(given: Any) -> bool:
+    return isinstance(given, Mapping) and "value" in given and set(given) <= set(_COLUMNS[1:])
+
+
+def _from_entry(name: Any, given: Any, place: str) -> list[_Target]:
+    """One target, a vector or a table of them, or a mapping of any of these."""
+    if isinstance(given, Mapping) and given and not set(given) & set(_COLUMNS[1:]):
+        nested = ((f"{name}.{label_text(key)}", part) for key, part in given.items())
+        return [row for key, part in nested for row in _from_entry(key, part, place)]
+    if isinstance(given, pd.DataFrame) and _is_one_target(dict.fromkeys(given.columns)):
+        given = dict(given.items())
+    parts = {"value": given}
+    if _is_one_target(given):
+        parts = dict(given)
+    elif isinstance(given, tuple | list) and len(given) == 2:
+        parts = {"value": given[0], "se": given[1]}
+    is_labelled = isinstance(parts["value"], pd.Series)
+    is_odd_tuple = (
+        isinstance(given, tuple) and "se" not in parts
+    )  # more likely a slip than a vector
+    if is_odd_tuple or not (is_labelled or has_several_values(parts["value"])):
+        return [_from_item(name, given, place)]
+    try:
+        values = by_element(name, parts["value"])
+        columns = {key: _beside(name, part, values) for key, part in parts.items()}
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    return [_from_item(n, {k: column[n] for k, column in columns.items()}, place) for n in values]
+
+
+def _beside(name: str, part: Any, values: Mapping[str, float]) -> Mapping[str, Any]:
+    """A vector's errors or weights: one for all, by label, or with no labels in its order."""
+    if not (isinstance(part, pd.Series) or has_several_values(part)):
+        return dict.fromkeys(values, part)
+    found = by_element(name, part)
+    if isinstance(part, list | tuple | np.ndarray) and len(found) == len(values):
+        return dict(zip(values, found.values(), strict=True))
+    if lacking := [element for element in values if element not in found]:
+        raise InputError(f"{lacking[0]} has a value, but no standard error or weight beside it.")
+    return found
+
+
 def _from_item(name: object, given: Any, place: str) -> _Target:
     own_place = f"{place}, {name!r}"
     value, error, weight = given, None, None
-    if isinstance(given, Mapping) and "value" in given and set(given) <= set(_COLUMNS[1:]):
+    if _is_one_target(given):
         value, error, weight = given["value"], given.get("se"), given.get("weight")
     elif isinstance(given, tuple | list) and len(given) == 2:
         value, error = given

@@ -21,14 +21,14 @@ class Array:
 class Solution:
     """One solved parameter point.
 
-    moments: real numbers by name. NaN is a legitimate value.
+    moments: by name, real numbers, vectors or tables of them, or text. NaN is a legitimate value.
     arrays: by name, an `Array` or an `xarray.DataArray`, or a function of no arguments that
         builds one. The function is called only when that array is asked for.
     state: whatever helps to solve a nearby point; a copy arrives there as `warm_start`.
     iterations: the solver's own count of its effort.
     """
 
-    moments: Mapping[str, float]
+    moments: Mapping[str, Any]
     arrays: Mapping[str, Any] = field(default_factory=dict, repr=False)
     state: Any = field(default=None, repr=False)
     iterations: int = 0

@@ -10,6 +10,7 @@ from momentcube._core.status import Status
 from momentcube._jobs.calibration.problem import Evaluation, Problem, Request, Stage
 from momentcube._store.folder import Folder
 from momentcube._store.lock import LockedStore
+from momentcube._store.moment_values import read_moments
 from momentcube._store.output_variables import OutputVariables
 from momentcube._store.schema import define_records, parameter_attrs, record_parameters
 from momentcube._store.variable import Variable
@@ -86,10 +87,10 @@ class EvaluationLog:
 
     def _recall(self, redo: Collection[Status]) -> None:
         folder = self._folder
-        self._match_targets(self._writer.outputs.moments)
+        moments = dict(read_moments(folder))
+        self._match_targets(moments)
         status, cold = folder.read("status"), folder.read("calibration_cold").tolist()
         points = np.column_stack([folder.read(name) for name in self._problem.names])
-        moments = {name: folder.read(name) for name in self.targeted or ()}
         evaluations = self._evaluations(np.arange(self._writer.rows), points, status, moments)
         for evaluation, is_cold in zip(evaluations, cold, strict=True):
             if evaluation.status not in redo:
@@ -121,10 +122,11 @@ class EvaluationLog:
         return self._known.get((request.point, request.cold))
 
     def record(self, requests: Sequence[Request], result: BlockResult) -> None:
-        self._match_targets(result.moments)
+        moments = result.numbers()
+        self._match_targets(moments)
         rows = np.arange(self._writer.rows, self._writer.rows + len(requests))
         points = np.array([request.point for request in requests])
-        evaluations = self._evaluations(rows, points, result.status, result.moments)
+        evaluations = self._evaluations(rows, points, result.status, moments)
         extra = dict(zip(self._problem.names, points.T, strict=True)) | {
             DIMENSION: rows,
             "calibration_loss": _stored_losses(evaluations),
@@ -140,10 +142,8 @@ class EvaluationLog:
 
     def all_moments(self, evaluation: Evaluation) -> dict[str, float]:
         self.save()
-        row = [np.array([evaluation.row])]
-        return {
-            name: float(self._folder.read(name, row)[0]) for name in self._writer.outputs.moments
-        }
+        found = read_moments(self._folder, np.array([evaluation.row]))
+        return {name: float(values[0]) for name, values in found}
 
     def warning(self, evaluation: Evaluation) -> str:
         """What the model warned of in a solve that succeeded."""

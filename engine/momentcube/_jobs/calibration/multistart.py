@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import optuna
 
+from momentcube._adapters.calling import usual_value
 from momentcube._jobs.calibration.budget import Budget
 from momentcube._jobs.calibration.descent import Descent
 from momentcube._jobs.calibration.estimate import Estimate
@@ -165,7 +166,10 @@ class Search:
 
     def _first_candidates(self) -> list[np.ndarray]:
         """The study's start; or else the model's own defaults, if they lie within the bounds."""
-        given = self._study.start or self._study.model.defaults
+        study = self._study
+        given = study.start or {
+            name: usual_value(study.model, name, study.fixed) for name in study.free
+        }
         values = [given.get(name) for name in self._problem.names]
         if not all(isinstance(value, int | float) for value in values):
             return []

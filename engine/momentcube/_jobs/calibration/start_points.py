@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 from momentcube._core.errors import InputError, as_path
 from momentcube._core.status import Status
 from momentcube._jobs.calibration.problem import Problem
+from momentcube._results.query.cube import Cube
 from momentcube._store.reader import open_store
 from momentcube._study.calibration import CalibrationStudy
 from momentcube._study.targets import match_moments
@@ -56,13 +57,15 @@ def stored_starts(study: CalibrationStudy, problem: Problem) -> list[np.ndarray]
         raise InputError(
             f"{place}: it holds results of '{given.attrs['model']}', not of '{study.model.name}'."
         )
-    stored = [name for name in json.loads(given.attrs.get("moments", "[]")) if name in given]
+    stored = Cube(given).moments
     names = match_moments(study.targets.names, stored, place) if stored else ()
     fixed = json.loads(given.attrs["fixed"])
     points, losses = np.empty((0, len(problem.names))), np.empty(0)
     for part in _slabs(_where_ours(given, study)) if names else ():
         usable = (part["status"] == Status.OK).values.ravel()
-        moments = np.column_stack([_flat(part, name, fixed) for name in names])
+        cube = Cube(part)
+        whole = {dim: np.arange(size) for dim, size in cube.sizes.items()}
+        moments = np.column_stack([cube.read(name, whole).ravel() for name in names])
         cells = np.column_stack([_flat(part, name, fixed) for name in problem.names])
         # What the cube held fixed can be moved into the bounds; what it varied must be in them.
         held = [name not in part.variables for name in problem.names]

@@ -11,6 +11,7 @@ from momentcube._core.status import Status
 from momentcube._core.wording import listed, plural
 from momentcube._jobs.sensitivity.method import Estimate, Method
 from momentcube._store.folder import Folder
+from momentcube._store.moment_values import numeric_moments, read_moments
 from momentcube._study.sensitivity import SensitivityStudy
 
 
@@ -36,11 +37,11 @@ def analyse(
             can_drop = is_solved.sum() >= fewest
             raise RunError(_refusal(folder, cells, is_solved, method, study, can_drop, is_kept))
         warnings.append(_dropped(folder, cells, is_solved, method, study))
-    moments: list[str] = folder.listed("moments")
+    moments = [name for elements in numeric_moments(folder).values() for name in elements]
     tables = {name: np.full((len(moments), len(study.ranges)), np.nan) for name in method.indices}
     used, notes, thinned = np.zeros(len(moments), dtype=np.int64), [], []
-    for row, moment in enumerate(moments):
-        values = folder.read(moment)[cells]
+    for row, (moment, stored) in enumerate(read_moments(folder)):
+        values = stored[cells]
         is_gap = ~np.isfinite(values) & is_solved[:, None]
         groups = np.flatnonzero(is_solved & ~is_gap.any(axis=1))
         is_enough = len(groups) >= fewest

@@ -16,6 +16,7 @@ from momentcube._jobs.sensitivity.method import Method
 from momentcube._jobs.sensitivity.stored_indices import publish, withdraw
 from momentcube._jobs.sweep.run import SweepOutcome, fill
 from momentcube._store.lock import LockedStore
+from momentcube._store.moment_values import read_moments
 from momentcube._store.summary import audit_warnings
 from momentcube._study.sensitivity import SensitivityStudy
 from momentcube._study.sweep import SweepStudy
@@ -90,8 +91,7 @@ class _Solves:
     def moments_at(self, points: np.ndarray) -> dict[str, np.ndarray]:
         cells, folder = self.cells_of(points), self.filled.folder
         is_solved = folder.read("status")[cells] == Status.OK
-        names = folder.listed("moments")
-        return {name: np.where(is_solved, folder.read(name)[cells], np.nan) for name in names}
+        return {name: np.where(is_solved, v, np.nan) for name, v in read_moments(folder, cells)}
 
     def _fill(self) -> SweepOutcome:
         study, options = self._study, self._study.options

@@ -44,7 +44,8 @@ def publish(
     study: SensitivityStudy,
     request: Mapping[str, Any],
 ) -> None:
-    entries = _entries(indices, cells, method, study)
+    taken = {*folder.variables, *indices.moments} - set(folder.listed("indices"))
+    entries = _entries(indices, cells, method, taken, study)
     outcome = {"groups_dropped": indices.groups_dropped, "warnings": indices.warnings}
     description = json.dumps({**request, **outcome})
     if folder.attrs.get("sensitivity") == description and _holds(folder, entries):
@@ -63,7 +64,7 @@ def publish(
 
 
 def _entries(
-    indices: Indices, cells: np.ndarray, method: Method, study: SensitivityStudy
+    indices: Indices, cells: np.ndarray, method: Method, taken: set[str], study: SensitivityStudy
 ) -> dict[str, Entry]:
     entries: dict[str, Entry] = {
         name: (("moment", "parameter"), indices.tables[name], text)
@@ -79,7 +80,7 @@ def _entries(
 
     def free(name: str) -> str:
         """The model keeps its own names: one of its parameters may well be an `elasticity`."""
-        return free(f"{name}_") if name in (*indices.moments, *study.ranges) else name
+        return free(f"{name}_") if name in taken else name
 
     return {free(n): (tuple(map(free, dims)), v, text) for n, (dims, v, text) in entries.items()}
 

@@ -101,7 +101,12 @@ class SweepJob:
         if self._arrays and (result.status == Status.OK).any():
             asked_before = self._writer.folder.listed("arrays_asked")
             for name in self._arrays:
-                if name not in (*asked_before, *self._model.arrays, *result.arrays):
+                if name not in (
+                    *asked_before,
+                    *self._model.arrays,
+                    *result.arrays,
+                    *result.vectors,
+                ):
                     raise InputError(
                         f"arrays: '{self._model.name}' returns no array '{name}'. "
                         + suggest(name, result.arrays_offered)

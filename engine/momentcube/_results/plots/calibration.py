@@ -1,13 +1,11 @@
-"""A calibration's fit, the history of its search, and its profiles."""
+"""The history of a calibration's search, and its profiles."""
 
 from dataclasses import replace
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from momentcube._core.errors import InputError
@@ -17,14 +15,13 @@ from momentcube._results.inference.result import Calibration
 from momentcube._results.plots.failure_marks import MARKS, gaps
 from momentcube._results.plots.figure import (
     COLOURS,
-    FAINT,
     INK,
     Picture,
     mark_strip,
     plain_log_ticks,
     power_text,
 )
-from momentcube._results.plots.labels import axis_label, equations, held_sentences, title
+from momentcube._results.plots.labels import axis_label, equations, held_sentences
 from momentcube._results.plots.lines import MOST_VECTOR_MARKS
 from momentcube._results.query.cube import Cube, flag_words
 from momentcube._results.query.selected_cells import Cells
@@ -34,53 +31,10 @@ Size = tuple[float, float] | None
 _BAND = "#e3ebf5"
 
 
-def _estimate_sentences(cube: Cube, record: Record) -> list[str]:
+def estimate_sentences(cube: Cube, record: Record) -> list[str]:
     rounded = {name: float(f"{value:.6g}") for name, value in Calibration(record).params.items()}
     words = "Estimated at" if record.converged else "The search did not converge. The best point is"
     return [f"{words} {equations(cube, rounded)}.", *held_sentences(cube, {})]
-
-
-def draw_fit(cube: Cube, record: Record, size: Size) -> Picture:
-    """Each miss in standard errors of its target, or without those as a percentage of it."""
-    fit = Calibration(record).tables["fit"].loc[record.moments]
-    picture = Picture(1, size or (6.5, 1.5 + 0.32 * len(fit)))
-    (panel,) = picture.panels
-    rows = np.arange(len(fit))
-    if "se" in fit:
-        units, reach = fit["se"].to_numpy(), NormalDist().inv_cdf((1 + record.confidence) / 2)
-        panel.axvspan(-reach, reach, color=_BAND, linewidth=0)
-        picture.legend[f"{100 * record.confidence:g}% interval of the target"] = Patch(color=_BAND)
-        panel.set_xlabel("model less target, in standard errors")
-    else:
-        units, reach = fit["target"].abs().to_numpy() / 100, 1.0
-        panel.set_xlabel("model less target, in percent of the target's size")
-    misses = fit["difference"].to_numpy() / np.where(units > 0, units, np.nan)
-    panel.axvline(0, color=INK, linewidth=0.6)
-    panel.hlines(rows, 0, misses, color=COLOURS[0], linewidth=1)
-    panel.plot(misses, rows, "o", color=COLOURS[0], markersize=5)
-    for row in rows[np.isnan(misses)]:
-        words = " no standard error" if "se" in fit else " the target is 0"
-        panel.text(0, row, words, va="center", color=FAINT, fontsize=8)
-    limit = 1.15 * np.nanmax([reach, *np.abs(misses)])
-    panel.set(xlim=(-limit, limit), ylim=(len(fit) - 0.5, -0.5))
-    panel.set_yticks(rows, [picture.fitted(title(cube, name), 2.6) for name in fit.index])
-    panel.tick_params(axis="y", length=0)
-    panel.spines["left"].set_visible(False)
-    for column, points in (("target", 52), ("model", 104)):
-        for row, text in enumerate([column, *(f"{value:z.4g}" for value in fit[column])], -1):
-            panel.annotate(
-                text.replace("-", "−"),
-                (1, max(row, -0.5)),
-                (points, 0 if row >= 0 else 5),
-                xycoords=panel.get_yaxis_transform(),
-                textcoords="offset points",
-                annotation_clip=False,
-                ha="right",
-                va="center",
-                fontsize=9,
-                style="normal" if row >= 0 else "italic",
-            )
-    return picture.finish(_estimate_sentences(cube, record))
 
 
 def draw_search(cube: Cube, record: Record | None, size: Size) -> Picture:
@@ -119,7 +73,7 @@ def draw_search(cube: Cube, record: Record | None, size: Size) -> Picture:
             places = solves[mask], np.full(mask.sum(), height)
             panel.plot(*places, color=INK, transform=panel.get_xaxis_transform(), **look)
     if record:
-        return picture.finish(_estimate_sentences(cube, record))
+        return picture.finish(estimate_sentences(cube, record))
     return picture.finish(["The search has not finished.", *held_sentences(cube, {})])
 
 
@@ -175,4 +129,4 @@ def draw_profiles(cube: Cube, record: Record, size: Size) -> Picture:
     for panel in picture.left_panels:
         panel.set_ylabel("least loss")
     sentence = "One parameter is held at each value, and the other free ones are fitted again."
-    return picture.finish([sentence, *_estimate_sentences(cube, record)])
+    return picture.finish([sentence, *estimate_sentences(cube, record)])

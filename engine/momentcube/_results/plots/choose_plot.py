@@ -4,9 +4,10 @@ from pathlib import Path
 
 from momentcube._core.errors import InputError
 from momentcube._results.inference.record import ATTRIBUTE, Record
-from momentcube._results.plots.calibration import draw_fit, draw_profiles, draw_search
+from momentcube._results.plots.calibration import draw_profiles, draw_search
 from momentcube._results.plots.cube_plots import draw_cells
 from momentcube._results.plots.figure import Picture, styled
+from momentcube._results.plots.fit import draw_fit
 from momentcube._results.plots.plot_options import PlotOptions
 from momentcube._results.plots.sensitivity_bars import draw_bars
 from momentcube._results.plots.sensitivity_indices import grid_shares, stored_indices

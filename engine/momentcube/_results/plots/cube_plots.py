@@ -22,8 +22,9 @@ _MOST_PANELS = 24
 _USUAL_PANELS = 4
 
 
-def named_outputs(cube: Cube, asked: PlotOptions) -> list[str]:
+def named_outputs(cube: Cube, asked: PlotOptions, *, by_element: bool = False) -> list[str]:
     names = output_names(cube, asked.moments) or []
+    names = cube.spread(names) if by_element else names
     if asked.moments and not 0 < len(names) <= _MOST_PANELS:
         raise InputError(f"--moments: name from 1 to {_MOST_PANELS} moments or arrays.")
     return names

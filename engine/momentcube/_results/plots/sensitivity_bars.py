@@ -16,7 +16,7 @@ _FILLS = ("#3b528b", "#a9c6e3")
 
 def draw_bars(cube: Cube, indices: Indices, asked: PlotOptions) -> Picture:
     row_of = {moment: row for row, moment in enumerate(indices.moments)}
-    names = named_outputs(cube, asked)
+    names = named_outputs(cube, asked, by_element=True)
     for name in set(names) - set(row_of):
         raise InputError(f"--moments: '{name}' has no indices. {suggest(name, row_of)}")
     leading = np.nan_to_num(indices.measures[0].values)

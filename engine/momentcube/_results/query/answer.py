@@ -1,5 +1,6 @@
 """Answering a query with a dataset: a block of the cube, or the rows that a search kept."""
 
+import json
 import math
 from collections.abc import Collection, Iterable, Mapping
 from numbers import Integral
@@ -54,7 +55,8 @@ def answer(
     notes = _interpolation_notes(cube, selection)
     names = output_names(cube, moments)
     if names is None:
-        names = list(distance.names) if distance else cube.moments if notes else cube.results
+        names = list(distance.names) if distance else cube.results
+        names = [n for n in names if not notes or cube.variables[n].dtype.kind == "f"]
     layout = _Layout(cube, names, is_interpolated=bool(notes))
     if condition or distance or top:
         found = search(cube, selection, condition, distance, top)
@@ -92,9 +94,10 @@ class _Layout:
 
     def _dataset(self, dims: tuple[str, ...], columns: Mapping[str, np.ndarray]) -> xr.Dataset:
         cube = self._cube
-        variables = {}
+        variables, owners = {}, {error: name for name, error in self.errors.items()}
         for name, values in columns.items():
-            inner = cube.inner_dims(name) if name in self._names else ()
+            owner = owners.get(name, name)
+            inner = cube.inner_dims(owner) if owner in self._names else ()
             variables[name] = described(cube, name, dims + inner, values)
         for name, error in self.errors.items():
             variables[name].attrs["ancillary_variables"] = error
@@ -103,7 +106,8 @@ class _Layout:
         variables["status"].attrs["flag_meanings"] = " ".join(STATUS_LABELS.values())
         inner_dims = [dim for name in self._names for dim in cube.inner_dims(name)]
         labels = {dim: cube.variables[dim] for dim in inner_dims if dim in cube.variables}
-        return xr.Dataset(variables, labels)
+        vectors = [name for name in variables if owners.get(name, name) in cube.vectors]
+        return xr.Dataset(variables, labels, {"moments": json.dumps(vectors)} if vectors else {})
 
     def block(self, selection: Selection) -> xr.Dataset:
         self._check_size(math.prod(shape_of(selection)))
@@ -151,7 +155,7 @@ def _unknown_error_notes(result: xr.Dataset, errors: Mapping[str, str]) -> list[
     is_interpolated = result["status"].to_numpy() == INTERPOLATED
     is_nan = {str(name): result[name].isnull().to_numpy() for name in (*errors, *errors.values())}
     notes = []
-    if lost := [name for name in errors if (is_nan[name] & is_interpolated).any()]:
+    if lost := [name for name in errors if is_nan[name][is_interpolated].any()]:
         notes.append(f"Not interpolated where a neighbour is NaN or infinite: {', '.join(lost)}.")
     if any((is_nan[error] & ~is_nan[name]).any() for name, error in errors.items()):
         notes.append("An error that is NaN is unknown: it takes three solved cells in a row.")

@@ -38,5 +38,9 @@ def grid_coordinates(cube: Cube, selection: Selection) -> dict[str, xr.Variable]
 def finish(result: xr.Dataset, cube: Cube, notes: list[str]) -> xr.Dataset:
     """Attributes are plain text and numbers, so that netCDF can take them."""
     source = cube.dataset.attrs
-    kept = {key: source[key] for key in (*_PROVENANCE, "created", "model_changes") if key in source}
+    kept = {
+        key: source[key]
+        for key in (*_PROVENANCE, "created", "model_changes", "checks")
+        if key in source
+    }
     return result.assign_attrs({"notes": "\n".join(notes), **kept})

@@ -7,19 +7,43 @@ import pandas as pd
 import xarray as xr
 
 from momentcube._files.export.table_formats import to_latex, to_table
-from momentcube._results.query.cube import flag_words, in_words
+from momentcube._results.query.cube import flag_words, in_words, vector_moments
 from momentcube._results.query.effects import MAIN_EFFECT_PREFIX
 
 _ERROR_DIGITS = 2
+_MOST_COLUMNS = 9
 _LONGEST_MESSAGE = 200
 
 
 def count_rows(answer: xr.Dataset) -> int:
-    return math.prod(size for dim, size in answer.sizes.items() if dim != "parameter")
+    sizes = _with_elements_apart(answer).sizes
+    return math.prod(size for dim, size in sizes.items() if dim != "parameter")
+
+
+def _with_elements_apart(answer: xr.Dataset) -> xr.Dataset:
+    """A table has a column for each element of a vector moment."""
+    cell_dims = answer["status"].dims if "status" in answer else ()
+    if not (vectors := vector_moments(answer, cell_dims)):
+        return answer
+    columns = {}
+    for name in map(str, answer.data_vars):
+        variable = answer.variables[name]
+        if name not in vectors:
+            columns[name] = variable
+            continue
+        table = variable.to_numpy().reshape(*answer["status"].shape, len(vectors[name]))
+        errors = vectors.get(variable.attrs.get("ancillary_variables", ""))
+        for at, element in enumerate(vectors[name]):
+            attrs = {"ancillary_variables": errors[at]} if errors else {}
+            columns[element] = xr.Variable(cell_dims, table[..., at], attrs)
+    dims = {dim for variable in columns.values() for dim in variable.dims}
+    labels = {name: coord for name, coord in answer.coords.items() if set(coord.dims) <= dims}
+    return xr.Dataset(columns, labels)
 
 
 def to_frame(answer: xr.Dataset) -> pd.DataFrame:
     """Labels first, then values, with codes such as the status in words."""
+    answer = _with_elements_apart(answer)
     if "status" in answer:
         frame = _flatten(answer, [*answer["status"].dims, *answer.dims])
         for name, variable in answer.data_vars.items():
@@ -70,6 +94,7 @@ def _main_effects(answer: xr.Dataset) -> pd.DataFrame:
 
 def for_reading(answer: xr.Dataset, *, as_latex: bool) -> str:
     """A rounded table without the columns that say nothing. One cell is listed downwards."""
+    has_vectors, answer = "moments" in answer.attrs, _with_elements_apart(answer)
     frame = to_frame(answer)
     exact = [*map(str, answer.coords), *([] if "status" in answer else ["value"])]
     errors = {
@@ -89,7 +114,17 @@ def for_reading(answer: xr.Dataset, *, as_latex: bool) -> str:
         return to_latex(frame, exact=exact)
     if "status" in answer and not answer.sizes:
         return _one_cell(frame, list(map(str, answer.coords)), errors)
+    if has_vectors and len(frame.columns) > _MOST_COLUMNS:
+        return _in_bands(frame, exact)
     return to_table(frame, exact=exact)
+
+
+def _in_bands(frame: pd.DataFrame, labels: list[str]) -> str:
+    """A few columns at a time, each band with the cells' labels."""
+    names = [name for name in frame if name not in labels]
+    width = max(_MOST_COLUMNS - len(labels), 1)
+    bands = ([*labels, *names[at : at + width]] for at in range(0, len(names), width))
+    return "\n".join(to_table(frame[band], exact=labels) for band in bands)
 
 
 def _shortened(message: str) -> str:

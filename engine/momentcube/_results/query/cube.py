@@ -1,13 +1,14 @@
 """A store or a dataset, seen as cells with parameters, outputs and a status."""
 
 import json
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from momentcube._core.errors import InputError, suggest
+from momentcube._core.labelled_arrays import ArrayLayout, element_names, tidy_element
 from momentcube._core.names import match_name
 from momentcube._core.status import RESERVED_NAMES, Status
 
@@ -42,7 +43,8 @@ def split_names(text: str, names: Collection[str]) -> list[str]:
     parts, found = text.split(","), []
     while parts:
         joined = [",".join(parts[:count]) for count in range(len(parts), 0, -1)]
-        known = (name for text in joined for name in (text, text.strip()) if name in names)
+        spellings = (name for text in joined for name in (text, text.strip()))
+        known = (name for name in spellings if name in names or tidy_element(name) in names)
         found.append(next(known, parts[0].strip()))
         del parts[: found[-1].count(",") + 1]
     return found
@@ -60,6 +62,31 @@ def describe_gaps(counts: np.ndarray) -> str:
         for count, (code, label) in zip(counts, STATUS_LABELS.items(), strict=True)
         if count and code not in (Status.OK, INTERPOLATED)
     )
+
+
+def vector_moments(dataset: xr.Dataset, cell_dims: Collection[Any]) -> dict[str, tuple[str, ...]]:
+    """The names of each one's elements. Array outputs have none."""
+    try:
+        names = [name for name in json.loads(dataset.attrs["moments"]) if name in dataset.data_vars]
+    except (KeyError, TypeError, ValueError):
+        return {}
+    vectors = {}
+    for name in names:
+        if dims := [str(dim) for dim in dataset.variables[name].dims if dim not in cell_dims]:
+            labels = tuple(tuple(dataset[dim].to_numpy().tolist()) for dim in dims)
+            vectors[name] = element_names(name, ArrayLayout(tuple(dims), labels))
+    return vectors
+
+
+class _WithElements(dict[str, xr.Variable]):
+    def __init__(
+        self, stored: Mapping[str, xr.Variable], make: Callable[[str], xr.Variable]
+    ) -> None:
+        super().__init__(stored)
+        self._make = make
+
+    def __missing__(self, name: str) -> xr.Variable:
+        return self._make(name)
 
 
 class Cube:
@@ -86,12 +113,41 @@ class Cube:
         per_cell = [name for name in data if set(self.dims) <= set(self.dims_of(name))]
         self.outputs = [name for name in per_cell if name not in ("status", "message")]
         self.scalars = [name for name in self.outputs if not self.inner_dims(name)]
+        self.vectors = vector_moments(dataset, self.dims)
+        self._elements = {
+            element: (name, at)
+            for name, elements in self.vectors.items()
+            for at, element in enumerate(elements)
+            if element not in self.variables
+        }
+        self.variables = _WithElements(self.variables, self._element_variable)
+        self._last_vector: tuple[object, np.ndarray] = None, np.empty(0)
         #: Moments, and what a job or a user has put beside them, such as a calibration's loss.
-        self.results = [name for name in self.scalars if name not in RESERVED_NAMES]
-        self.moments = [name for name in self.results if self.variables[name].dtype.kind == "f"]
+        self.results = [
+            name
+            for name in self.outputs
+            if name in self.vectors or name in self.scalars
+            if name not in RESERVED_NAMES
+        ]
+        #: Those that are numbers, with each vector as its elements.
+        self.moments = self.spread([n for n in self.results if self.variables[n].dtype.kind == "f"])
+        self.scalars += self._elements
+        self.outputs += self._elements
         self.fixed: dict[str, Any] = self._listed("fixed")
         self.symbols: dict[str, str] = self._listed("symbols")
         self._labels: dict[str, np.ndarray] = {}
+
+    def spread(self, names: Iterable[str]) -> list[str]:
+        """With each vector's elements in place of its bare name."""
+        return list(dict.fromkeys(e for name in names for e in self.vectors.get(name, [name])))
+
+    def _element_variable(self, element: str) -> xr.Variable:
+        name, at = self._elements[element]
+        vector, inner = self.variables[name], self.inner_dims(name)
+        index = np.unravel_index(at, [vector.sizes[dim] for dim in inner])
+        found = vector.isel(dict(zip(inner, index, strict=True)))
+        found.attrs = {}
+        return found
 
     def _is_grid(self, dim: str) -> bool:
         index = self.dataset.indexes.get(dim)
@@ -112,6 +168,8 @@ class Cube:
 
     def find(self, typed: object, names: list[str]) -> str | None:
         """Which of `names` is meant. Letter case may differ for outputs, but Γ is not γ."""
+        if (element := tidy_element(str(typed))) in self._elements and str(typed) not in names:
+            typed = element
         found = match_name(str(typed), {name: self.symbols.get(name, "") for name in names})
         if not found and (str(typed) in self.fixed or str(typed) in self.parameters):
             return None  # the parameter `r` is not the moment `R`
@@ -134,6 +192,15 @@ class Cube:
 
     def read(self, name: str, indices: Mapping[str, np.ndarray]) -> np.ndarray:
         """A variable at ascending `indices` of each dimension, from only the chunks they touch."""
+        if name in self._elements:
+            vector, at = self._elements[name]
+            key = vector, [picks.tobytes() for picks in indices.values()]
+            if key != self._last_vector[0]:  # elements are mostly read one after another
+                self._last_vector = key, self.fetch(vector, indices)
+            values = self._last_vector[1]
+            return values.reshape(*values.shape[: len(self.dims)], len(self.vectors[vector]))[
+                ..., at
+            ].copy()
         if name not in self.dataset.data_vars:  # a dataset from elsewhere: all solved, no messages
             shape = [len(indices[dim]) for dim in self.dims]
             return np.full(shape, *((1, np.int8) if name == "status" else ("", object)))

@@ -54,7 +54,7 @@ def _text(names: list[str]) -> np.ndarray:
 
 def _moment_names(cube: Cube, moments: Any) -> list[str]:
     names = output_names(cube, moments)
-    names = cube.moments if names is None else names
+    names = cube.moments if names is None else cube.spread(names)
     for name in names:
         if name not in cube.moments:
             raise InputError(f"moments: '{name}' is not a moment, so it has no effects. Drop it.")

@@ -62,7 +62,7 @@ class Cells:
 
     def estimate(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         """An interpolated moment, and the likely size of its error."""
-        if name not in self._cube.moments:
+        if name not in self._cube.vectors and name not in self._cube.moments:
             raise InputError(
                 f"'{name}' is not a moment, so it is not interpolated. Ask for it at grid points."
             )

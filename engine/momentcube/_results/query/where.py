@@ -14,8 +14,17 @@ def parse_where(text: object, cube: Cube) -> Callable[[Cells], np.ndarray]:
     """A function that says which cells meet the condition."""
     if not isinstance(text, str):
         raise InputError(f'where: got {text!r:.60}. Give text, as in "premium > 0.05".')
-    holds = parse_condition(text, _CubeScope(cube), "where")
-    return lambda cells: np.broadcast_to(holds(cells), cells.status.shape)
+    scope = _CubeScope(cube)
+    holds = parse_condition(text, scope, "where")
+
+    def holds_at_every_element(cells: Cells) -> np.ndarray:
+        found = np.ones(cells.status.shape, dtype=bool)
+        for element in range(max(len(scope.labels), 1)):
+            scope.element = element
+            found &= holds(cells)
+        return found
+
+    return holds_at_every_element
 
 
 def _coded(read: Callable[[Cells], np.ndarray], words: dict[int, str]) -> Term:
@@ -26,7 +35,19 @@ def _coded(read: Callable[[Cells], np.ndarray], words: dict[int, str]) -> Term:
 class _CubeScope:
     def __init__(self, cube: Cube) -> None:
         self._cube = cube
-        self.names = [*cube.parameters, *cube.scalars, "status", "message"]
+        self.names = [*cube.parameters, *cube.scalars, *cube.vectors, "status", "message"]
+        self.labels: list[str] = []  # of the vectors that are named bare
+        self.element = 0  # the one that their names stand for just now
+
+    def _each_element(self, name: str) -> Term:
+        elements = self._cube.vectors[name]
+        labels = [element.removeprefix(name) for element in elements]
+        if self.labels and labels != self.labels:
+            raise UnusableName(
+                f"'{name}' has other labels than the vector before it. Name elements."
+            )
+        self.labels = labels
+        return Term(NUMBER, lambda cells: cells.values(elements[self.element]))
 
     def term(self, typed: str) -> Term:
         cube = self._cube
@@ -35,6 +56,8 @@ class _CubeScope:
             if held := cube.find(typed, list(cube.fixed)):
                 raise UnusableName(f"'{held}' is fixed at {cube.fixed[held]!r:.60}. Leave it out.")
             raise UnusableName(f"no moment or parameter is '{typed}'. {suggest(typed, self.names)}")
+        if name in cube.vectors:
+            return self._each_element(name)
         if name == "status":
             return _coded(lambda cells: cells.status, STATUS_LABELS)
         if name == "message":

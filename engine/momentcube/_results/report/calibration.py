@@ -6,8 +6,9 @@ from momentcube._results.inference.analysis import Analysis
 from momentcube._results.inference.caveats import caveats
 from momentcube._results.inference.record import Record
 from momentcube._results.inference.result import Calibration
-from momentcube._results.plots.calibration import draw_fit, draw_profiles, draw_search
+from momentcube._results.plots.calibration import draw_profiles, draw_search
 from momentcube._results.plots.figure import Picture, styled
+from momentcube._results.plots.fit import draw_fit
 from momentcube._results.query.cube import Cube
 from momentcube._results.report.markup import Html, image, section, table, tag
 

@@ -19,7 +19,7 @@ def thin(cube: Cube) -> Selection:
     Numbers come in ascending order. Cells are left out whole, never averaged.
     """
     selection = select(cube, None)
-    budget = min(MOST_CELLS, max(MOST_VALUES // max(len(cube.results), 1), 1))
+    budget = min(MOST_CELLS, max(MOST_VALUES // max(len(cube.moments), 1), 1))
     lengths = {dim: min(len(pick), _MOST_LABELS) for dim, pick in selection.items()}
     while math.prod(lengths.values()) > budget:
         longest = max(lengths, key=lengths.__getitem__)

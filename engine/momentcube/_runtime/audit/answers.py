@@ -11,6 +11,7 @@ import numpy as np
 from momentcube._core.blocks import Block, BlockResult
 from momentcube._core.status import Status
 from momentcube._runtime.audit.comparison import noise_floors, relative_gap
+from momentcube._runtime.audit.sampling import compared_in_result
 
 Point = Mapping[str, Any]
 STATUS = "status"  # stands among the moments' names, for which it is reserved
@@ -32,11 +33,10 @@ class Answer:
     @classmethod
     def at(cls, block: Block, result: BlockResult, place: int, **how: bool) -> "Answer":
         status = Status(result.status[place])
-        moments = result.moments if status == Status.OK else {}
         return cls(
             {name: column.item(result.rows[place]) for name, column in block.columns.items()},
             status,
-            {name: float(values[place]) for name, values in moments.items()},
+            compared_in_result(result, place) if status == Status.OK else {},
             float(result.seconds[place]),
             result.messages.get(place, ""),
             bool(result.warm_started[place]),

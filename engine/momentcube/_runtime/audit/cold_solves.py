@@ -12,6 +12,7 @@ from momentcube._core.grid import describe_point
 from momentcube._core.status import Status
 from momentcube._runtime.audit.bench import CHEAP_SECONDS
 from momentcube._runtime.audit.comparison import Finding, compare, noise_floors
+from momentcube._runtime.audit.sampling import compared_in_result
 from momentcube._runtime.executors.protocol import Demand
 from momentcube._runtime.orchestrator.block_sizing import BlockSizer
 from momentcube._runtime.orchestrator.job_protocol import HostSlot, JobProgress
@@ -83,7 +84,7 @@ class AuditJob:
             self._counts[status] += 1
             if status == Status.OK:
                 warm = {name: float(values[row]) for name, values in self._stored.items()}
-                cold = {name: float(values[place]) for name, values in result.moments.items()}
+                cold = compared_in_result(result, place)
                 finding = compare(warm, cold, self._floors)
             else:
                 finding = Finding(status.label, result.messages.get(place, ""))

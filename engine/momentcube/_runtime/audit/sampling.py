@@ -5,10 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from momentcube._core.blocks import BlockResult
+from momentcube._core.labelled_arrays import element_names
 from momentcube._core.status import Status
 from momentcube._store.folder import Folder
+from momentcube._store.moment_values import numeric_moments
 from momentcube._store.variable import ChunkIndex
 
+_MOST_ELEMENTS = 200  # of one vector
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 # The audit may stop after any of these batches. Past them, a random order is spread well enough.
 _BATCHES = (3, 5, 8, 16, 32)
@@ -79,14 +83,38 @@ def spread_order(positions: np.ndarray, random: np.random.Generator) -> Iterator
 
 
 def read_cells(folder: Folder, names: Sequence[str], cells: np.ndarray) -> dict[str, np.ndarray]:
-    """Each moment at scattered `cells`, reading a chunk at most once."""
-    status = folder.variables["status"]
-    where = np.column_stack(np.unravel_index(cells, status.shape))
-    owners, inside = np.divmod(where, status.chunks)
-    values = {name: np.empty(len(cells)) for name in names}
-    for owner in np.unique(owners, axis=0):
-        rows = (owners == owner).all(axis=1)
-        for name in names:
-            chunk = folder.read_chunk(folder.variables[name], tuple(owner.tolist()))
-            values[name][rows] = chunk[tuple(inside[rows].T)]
-    return values
+    """Each variable at scattered `cells`, reading a chunk at most once."""
+    where = np.column_stack(np.unravel_index(cells, folder.variables["status"].shape))
+    rank, found = where.shape[1], {}
+    for name in names:
+        variable = folder.variables[name]
+        values = found[name] = np.empty((len(cells), *variable.shape[rank:]))
+        owners, inside = np.divmod(where, variable.chunks[:rank])
+        for owner in np.unique(owners, axis=0):
+            rows = (owners == owner).all(axis=1)
+            index = (*owner.tolist(), *[0] * (values.ndim - 1))
+            values[rows] = folder.read_chunk(variable, index)[tuple(inside[rows].T)]
+    return found
+
+
+def compared_in_store(folder: Folder, cells: np.ndarray) -> dict[str, np.ndarray]:
+    """The moments that an audit compares, at `cells`."""
+    moments = numeric_moments(folder)
+    found: dict[str, np.ndarray] = {}
+    for name, values in read_cells(folder, list(moments), cells).items():
+        table = values.reshape(len(cells), -1)
+        found |= {moments[name][at]: table[:, at] for at in _compared_elements(table.shape[1])}
+    return found
+
+
+def compared_in_result(result: BlockResult, place: int) -> dict[str, float]:
+    found = {name: float(values[place]) for name, values in result.moments.items()}
+    for name, entries in result.vectors.items():
+        for layout, values in ((layout, v) for row, layout, v in entries if row == place):
+            names = element_names(name, layout)
+            found |= {names[at]: values.item(at) for at in _compared_elements(values.size)}
+    return found
+
+
+def _compared_elements(count: int) -> list[int]:
+    return list(np.linspace(0, count - 1, min(count, _MOST_ELEMENTS)).round().astype(int).tolist())

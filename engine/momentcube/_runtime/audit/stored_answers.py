@@ -10,7 +10,7 @@ import numpy as np
 from momentcube._core.grid import Grid
 from momentcube._core.status import Status
 from momentcube._runtime.audit.answers import Answer, Point
-from momentcube._runtime.audit.sampling import read_cells, spread_order
+from momentcube._runtime.audit.sampling import compared_in_store, read_cells, spread_order
 from momentcube._store.atomic_writes import replace_file
 from momentcube._store.folder import RUN_FOLDER, Folder
 from momentcube._store.schema import stored_grid
@@ -106,7 +106,7 @@ def _points(folder: Folder, cells: np.ndarray) -> list[Point]:
 def _read_answers(folder: Folder, cells: np.ndarray) -> list[Answer]:
     if not len(cells):
         return []
-    moments = read_cells(folder, folder.listed("moments"), cells)
+    moments = compared_in_store(folder, cells)
     status, seconds, warm = read_cells(
         folder, ["status", "solve_seconds", "warm_started"], cells
     ).values()

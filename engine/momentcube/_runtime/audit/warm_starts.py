@@ -18,7 +18,7 @@ from momentcube._runtime.audit.audited_run import AuditedRun
 from momentcube._runtime.audit.bench import CHEAP_SECONDS
 from momentcube._runtime.audit.cold_solves import AuditJob, Plan
 from momentcube._runtime.audit.comparison import Finding, summarise
-from momentcube._runtime.audit.sampling import Candidates, read_cells, spread_order
+from momentcube._runtime.audit.sampling import Candidates, compared_in_store, spread_order
 from momentcube._store.atomic_writes import replace_file
 from momentcube._store.folder import RUN_FOLDER, Folder
 from momentcube._store.variable import ChunkIndex
@@ -100,7 +100,7 @@ class Audit:
                 yield int(cells[row])
 
     def run(self, run: AuditedRun, plan: Plan) -> None:
-        stored = read_cells(self._folder, self._folder.listed("moments"), plan.cells)
+        stored = compared_in_store(self._folder, plan.cells)
         job = AuditJob(run.study, self.record, plan, self._grid.columns(plan.cells), stored)
         run.drive(self._folder, job, quietly=plan.fewest * plan.warm_seconds < CHEAP_SECONDS)
         self._owed.unlink(missing_ok=True)

@@ -1,15 +1,57 @@
 """Making sense of whatever a model returns."""
 
+import re
 from collections.abc import Mapping
-from dataclasses import fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass
 from numbers import Real
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from momentcube._core.blocks import ArrayLayout
 from momentcube._core.errors import InputError
-from momentcube.contract import Array, Solution
+from momentcube._core.labelled_arrays import (
+    ArrayLayout,
+    build_vector,
+    by_name,
+    has_several_values,
+    unnested,
+)
+from momentcube.contract import Solution
+
+_NUMBER_AS_TEXT = re.compile(r"(?i)\s*([-+]?(\d+\.?\d*|\.\d+)([ed][-+]?\d+)?|[-+]?inf|nan|n/?a)\s*")
+
+
+@dataclass
+class Moments:
+    """One solve's, by kind."""
+
+    numbers: dict[str, float] = field(default_factory=dict)
+    vectors: dict[str, tuple[ArrayLayout, np.ndarray]] = field(default_factory=dict)
+    texts: dict[str, str] = field(default_factory=dict)
+    order: dict[str, None] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, returned: Mapping[str, Any]) -> "Moments":
+        found = cls()
+        for name, value in unnested((k, _opened(v)) for k, v in returned.items()):
+            if name in found.order:
+                raise InputError(f"the moment {name!r} comes twice. Rename one.")
+            found.order[name] = None
+            if isinstance(value, str) and not _NUMBER_AS_TEXT.fullmatch(value):
+                found.texts[name] = str(value)
+            elif has_several_values(value):
+                found.vectors[name] = build_vector(name, value)
+            else:
+                found.numbers[name] = as_number(name, value)
+        return found
+
+
+def _opened(value: Any) -> Any:
+    is_record = isinstance(value, Mapping | SimpleNamespace) or hasattr(value, "_asdict")
+    if is_record or (is_dataclass(value) and not has_several_values(value)):
+        return {key: _opened(part) for key, part in _by_name(value).items()}
+    return value
 
 
 def as_solution(returned: Any) -> Solution:
@@ -23,11 +65,13 @@ def as_solution(returned: Any) -> Solution:
 
 def _by_name(moments: Any) -> dict[str, Any]:
     if hasattr(moments, "items"):
-        return dict(moments.items())
+        return dict(by_name(moments))
     if hasattr(moments, "_asdict"):
         return dict(moments._asdict())
+    if isinstance(moments, SimpleNamespace):
+        return vars(moments)
     if is_dataclass(moments):
-        return {field.name: getattr(moments, field.name) for field in fields(moments)}
+        return {part.name: getattr(moments, part.name) for part in fields(moments)}
     raise InputError(
         f"the model returned {type(moments).__name__}. Return moments by name, as in "
         '{"premium": 0.06}, or an mc.Solution.'
@@ -40,53 +84,6 @@ def as_number(name: object, value: Any) -> float:
     array = np.asarray(value) if hasattr(value, "__array__") else None
     if array is not None and array.size == 1 and array.dtype.kind in "biuf":
         return float("nan") if np.ma.is_masked(value) else float(array.item())
-    if isinstance(value, list | tuple) or (array is not None and array.size != 1):
-        raise InputError(
-            f"the moment {name!r} has several values. Return it among mc.Solution's arrays."
-        )
     raise InputError(
         f"the moment {name!r} is {value!r}, not a real number. Use float('nan') if it is undefined."
     )
-
-
-def build_array(name: str, output: Any) -> tuple[ArrayLayout, np.ndarray]:
-    """A private float64 copy of an array output, with its labels."""
-    if callable(output):
-        output = output()
-    values, coords = _values_and_coords(name, output)
-    if np.ma.isMaskedArray(values):
-        values = np.ma.filled(values.astype(float), np.nan)
-    values = np.asarray(values)
-    if values.dtype.kind not in "biuf":
-        raise InputError(f"the array '{name}' must hold real numbers, not {values.dtype}.")
-    if len(coords) != values.ndim:
-        raise InputError(f"the array '{name}' has {values.ndim} axes but names {len(coords)}.")
-    labels = tuple(
-        tuple(range(length) if given is None else np.asarray(given).tolist())
-        for given, length in zip(coords.values(), values.shape, strict=True)
-    )
-    layout = ArrayLayout(tuple(coords), labels)
-    if layout.shape != values.shape or not values.size:
-        raise InputError(
-            f"the array '{name}' has shape {values.shape}, and its labels {layout.shape}. They "
-            "must agree, and not be empty."
-        )
-    return layout, values.astype(np.float64)
-
-
-def _values_and_coords(name: str, output: Any) -> tuple[Any, Mapping[str, Any]]:
-    if isinstance(output, Array):
-        return output.values, output.coords
-    if hasattr(output, "dims") and hasattr(output, "coords"):  # xarray
-        labelled = output.coords
-        return output.values, {
-            d: labelled[d].values if d in labelled else None for d in output.dims
-        }
-    if hasattr(output, "axes") and hasattr(output, "to_numpy"):  # pandas
-        axes = enumerate(output.axes)
-        return output.to_numpy(), {axis.name or f"{name}_dim_{i}": axis for i, axis in axes}
-    if isinstance(output, tuple) and len(output) == 2:  # xarray's (dims, values)
-        dims = [output[0]] if isinstance(output[0], str) else output[0]
-        if isinstance(dims, list | tuple) and all(isinstance(dim, str) for dim in dims):
-            return output[1], dict.fromkeys(dims)
-    return output, {f"{name}_dim_{axis}": None for axis in range(np.ndim(output))}

@@ -2,19 +2,22 @@
 
 import contextlib
 import warnings
+from collections import ChainMap
 from numbers import Number
 from time import perf_counter
 from typing import Any
 
+from momentcube._adapters.calling import by_flat_names
 from momentcube._adapters.loaded_model import LoadedModel
 from momentcube._adapters.numba_cache import make_cache_safe, once_numba_is_imported
 from momentcube._core.blocks import Block, BlockResult, HostSettings
+from momentcube._core.labelled_arrays import build_array
 from momentcube._runtime.host.child_errors import forget_children, overhearing_children
 from momentcube._runtime.host.compile_clock import CompileClock
 from momentcube._runtime.host.failures import clip
 from momentcube._runtime.host.file_watch import FileWatch
 from momentcube._runtime.host.model_setup import set_up
-from momentcube._runtime.host.outputs import as_solution, build_array
+from momentcube._runtime.host.outputs import as_solution
 from momentcube._runtime.host.recorder import Recorder
 from momentcube._runtime.host.state_cache import StateCache, copy_state
 from momentcube._runtime.host.thread_limits import limited_programs, limited_threads
@@ -46,6 +49,7 @@ class SolverHost:
         self._watchdog = watchdog
         self._files = None if model.external else files  # which has a private folder already
         self._constants = dict(settings.fixed)
+        self._given = ChainMap[str, Any]({}, dict(model.defaults))
         if model.takes_seed:
             self._constants.setdefault("seed", settings.seed)
         if model.takes_warm_start:
@@ -92,7 +96,9 @@ class SolverHost:
         self._cleanup.enter_context(limited_threads(self._settings.cpus))
 
     def _run(self, block: Block) -> BlockResult:
-        recorder = Recorder(len(block))
+        names = [*block.columns, *self._settings.fixed]
+        recorder = Recorder(len(block), [*self._model.parameters, *names])
+        self._function = by_flat_names(self._model, names)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             for category in _NOT_ABOUT_THE_SOLVE:
@@ -114,7 +120,7 @@ class SolverHost:
         points = zip(*(column.tolist() for column in block.columns.values()), strict=True)
         is_warm = self._model.takes_warm_start and self._settings.warm_start
         positions = block.positions if is_warm else None
-        arguments = dict(self._constants)
+        arguments = self._given.maps[0] = dict(self._constants)
         clock, stop, external = self._clock, self._stop, self._model.external
         states = StateCache() if block.keeps_own_states else self._states
         started = perf_counter() - clock.seconds
@@ -176,9 +182,9 @@ class SolverHost:
             arguments = arguments | {k: copy_state(v) for k, v in self._changeable.items()}
         if start is not None:
             arguments = arguments | {"warm_start": start}
-        returned = self._model.function(**arguments)
+        returned = self._function(**arguments)
         if type(returned) is dict:
-            recorder.moments(row, returned)
+            recorder.moments(row, returned, self._given)
             return None
         solution = as_solution(returned)
         iterations = int(solution.iterations or 0)
@@ -187,13 +193,11 @@ class SolverHost:
             offered = solution.arrays or {}
             recorder.arrays_offered = tuple(offered)
             arrays = {n: build_array(n, offered[n]) for n in block.arrays if n in offered}
-        recorder.moments(row, solution.moments)  # type: ignore[arg-type]
-        recorder.iterations[row] = iterations
-        for name, (layout, values) in arrays.items():
-            entries = recorder.arrays.setdefault(name, [])
-            if entries and entries[-1][1] == layout:
-                layout = entries[-1][1]  # one object, so that it is sent once
-            entries.append((row, layout, values))
+        recorder.moments(row, solution.moments, self._given)  # type: ignore[arg-type]
+        if iterations:
+            recorder.iterations[row] = iterations
+        for name, built in arrays.items():
+            recorder.array(row, name, *built)
         return solution.state
 
 
