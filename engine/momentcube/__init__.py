@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from momentcube._api import (
     calibrate,
+    calibrated,
     data_moments,
     open,
     program,
@@ -35,6 +36,7 @@ __all__ = [
     "Parameter",
     "Solution",
     "calibrate",
+    "calibrated",
     "data_moments",
     "model",
     "open",

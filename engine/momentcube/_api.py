@@ -27,6 +27,19 @@ def program(command: Sequence[PathLike], **description: Any) -> Callable[..., So
     return program_model({"command": command, **description}, Origin())
 
 
+def calibrated(
+    model: Any, targets: Any, free: Mapping[str, Sequence[float]]
+) -> Callable[..., Solution]:
+    """A model that at each point finds the `free` parameters at which `model` hits `targets`.
+
+    targets: values by the moments' names, as many as there are free parameters.
+    free: [low, high] by parameter. Their values come back among the moments.
+    """
+    from momentcube._study.recalibration import recalibrated_model
+
+    return recalibrated_model(model, {"targets": targets, "free": free}, Origin())
+
+
 def solve(model: Any, params: Mapping[str, Any] | None = None, *, seed: int = 0) -> Solution:
     """Solve `model` once, with `params` in place of its defaults.
 

@@ -71,7 +71,7 @@ def by_flat_names(model: LoadedModel, names: Collection[str]) -> Callable[..., A
         if not mapping:
             return model.function(**given)
         own = {name: given.pop(name) for name in model.engine_arguments if name in given}
-        start = model.defaults.get(mapping) or {}
+        start = given.pop(mapping, None) or model.defaults.get(mapping) or {}
         return model.function(**{mapping: {**start, **given}}, **own)
 
     return call

@@ -11,7 +11,8 @@ from pathlib import Path
 from momentcube._adapters.languages.workspace import is_beside
 from momentcube._adapters.loaded_model import LoadedModel
 from momentcube._adapters.model_files import declared_files, file_digest, guessed_files
-from momentcube._adapters.object_digests import MemoryScan
+from momentcube._adapters.object_digests import MemoryScan, value_digest
+from momentcube._adapters.recalibration import goals_of
 from momentcube._adapters.results_version import (
     is_built_in,
     with_current_versions,
@@ -35,6 +36,7 @@ class Footprint:
 
 
 def find_footprint(model: LoadedModel, *, is_portable: bool = True) -> Footprint:
+    model = model.innermost
     memory = MemoryScan(model.function, is_portable=is_portable)
     start = dict(memory.modules)
     home = getattr(inspect.unwrap(model.function), "__module__", None) or "__main__"
@@ -73,6 +75,11 @@ def find_footprint(model: LoadedModel, *, is_portable: bool = True) -> Footprint
     return Footprint(sources, memory, folder, data)
 
 
+def goal_digests(model: LoadedModel) -> dict[str, str]:
+    goals = [(sorted(goal.targets.items()), sorted(goal.free.items())) for goal in goals_of(model)]
+    return {"a recalibration's targets or bounds": value_digest(goals)} if goals else {}
+
+
 @dataclass(frozen=True)
 class Fingerprint:
     """Digests by name, so that a change can be named too."""
@@ -89,13 +96,13 @@ class Fingerprint:
     @classmethod
     def of(cls, model: LoadedModel, *, is_portable: bool = True) -> "Fingerprint":
         footprint = find_footprint(model, is_portable=is_portable)
-        is_versioned = is_built_in(getattr(model.function, "__module__", None) or "")
+        is_versioned = is_built_in(getattr(model.innermost.function, "__module__", None) or "")
         return cls(
             function=getattr(model.function, "__name__", type(model.function).__name__),
             is_from_files=model.source is not None and model.source.kind != "module",
             modules=footprint.module_digests,
             code=footprint.memory.code,
-            values={} if is_versioned else footprint.memory.values,
+            values=({} if is_versioned else footprint.memory.values) | goal_digests(model),
             data={k: file_digest(v, is_portable=is_portable) for k, v in footprint.data.items()},
             is_portable=is_portable,
             declares_files=model.files is not None,

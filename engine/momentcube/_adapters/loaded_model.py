@@ -45,6 +45,12 @@ class LoadedModel:
     files: tuple[str, ...] | None = None  # None leaves them to be guessed
     external: ExternalModel | None = None  # if it is written in another language
     mapping_argument: str | None = None  # the only one, so it may hold all the parameters
+    inner: "LoadedModel | None" = None  # if this one recalibrates it
+    recalibrated: tuple[str, ...] = ()  # the parameters that it finds for itself
+
+    @property
+    def innermost(self) -> "LoadedModel":
+        return self.inner.innermost if self.inner else self
 
     @property
     def symbols(self) -> dict[str, str]:

@@ -5,6 +5,7 @@ import importlib
 import importlib.util
 import sys
 import traceback
+from dataclasses import replace
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import ModuleType
@@ -13,6 +14,7 @@ from typing import Any
 from momentcube._adapters.languages.external_model import ExternalModel
 from momentcube._adapters.loaded_model import LoadedModel, Source, describe
 from momentcube._adapters.numba_cache import make_cache_safe, once_numba_is_imported
+from momentcube._adapters.recalibration import Recalibrated, goals_of, with_goals
 from momentcube._adapters.source_files import is_users_file, scan_sources
 from momentcube._core.errors import InputError, Origin, suggest
 from momentcube.contract import MomentcubeError
@@ -36,6 +38,8 @@ def installed_models() -> dict[str, EntryPoint]:
 
 def load_model(model: Any, origin: Origin) -> LoadedModel:
     """Load `model`. A model file and its siblings are read afresh on every call."""
+    if isinstance(model, Recalibrated):
+        return with_goals(_read_afresh(model.inner.innermost, origin), goals_of(model.described()))
     if isinstance(model, ExternalModel):
         model = model.pinned()
     if callable(model):
@@ -50,6 +54,12 @@ def load_model(model: Any, origin: Origin) -> LoadedModel:
         return load_source(_locate(name, origin.folder.resolve()), name)
     except MomentcubeError as error:
         raise origin.error("model", "", str(error)) from error.__cause__
+
+
+def _read_afresh(model: LoadedModel, origin: Origin) -> LoadedModel:
+    if model.source:
+        return load_source(model.source, model.name)
+    return replace(load_model(model.function, origin), name=model.name)
 
 
 def _load_external(name: str, folder: Path) -> ExternalModel | None:

@@ -20,6 +20,7 @@ from momentcube._adapters.fingerprint import Footprint, find_footprint
 from momentcube._adapters.loaded_model import LoadedModel, Source, describe
 from momentcube._adapters.loading import load_source
 from momentcube._adapters.object_digests import MemoryScan
+from momentcube._adapters.recalibration import Goal, goals_of, with_goals
 from momentcube._adapters.source_files import is_users_file
 from momentcube._core.errors import InputError, RunError
 
@@ -36,6 +37,7 @@ class PackedModel:
     programs: frozenset[Path]  # those of the files that may be run
     import_path: tuple[Path, ...]
     working_folder: Path
+    goals: list[Goal]  # of the recalibrations around it
 
 
 def pack(
@@ -46,6 +48,7 @@ def pack(
     same_machine: bool,
 ) -> PackedModel:
     """`module_digests` are those that the run began with, which may be hours ago."""
+    model, goals = model.innermost, goals_of(model)
     footprint = find_footprint(model)
     files = None if same_machine else _read_files(footprint)
     # A module may have been edited or patched since it was imported, so send what is in memory.
@@ -61,6 +64,7 @@ def pack(
         # Another machine has its own libraries.
         import_path=tuple(path for path in import_path if same_machine or is_users_file(path)),
         working_folder=Path.cwd(),
+        goals=goals,
     )
 
 
@@ -159,7 +163,7 @@ def unpack(packed: PackedModel) -> tuple[LoadedModel, dict[str, Any]]:
                 f"its copy of the module {name} differs from the one that the run began with. "
                 "Use the same version on every machine, and do not edit a model while it runs."
             )
-    return model, fixed
+    return with_goals(model, packed.goals), fixed
 
 
 def _mirrored(path: Path, mirror: Path | None) -> Path:

@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -46,10 +47,11 @@ _TABLE_OF_ARGUMENT = {
     "run": "run",
     "calibrate": "calibrate",
     "free": "calibrate.free",
+    "recalibrate": "recalibrate",
     "sensitivity": "sensitivity",
     "ranges": "sensitivity.ranges",
 }
-_KEYWORD_GROUPS = ("program", "run", "calibrate", "sensitivity")
+_KEYWORD_GROUPS = ("program", "run", "calibrate", "recalibrate", "sensitivity")
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,11 @@ class Origin:
     """Where a request came from: a study file, or else a Python call."""
 
     file: Path | None = None
+    calibration_table: str = "calibrate"
+
+    def within(self, calibration_table: str) -> "Origin":
+        """For targets and free parameters that stand in another table."""
+        return Origin(self.file, calibration_table)
 
     @property
     def folder(self) -> Path:
@@ -66,7 +73,8 @@ class Origin:
     def place(self, group: str, key: object = "") -> str:
         """`study.toml: [sweep] gamma` for a file, and `grid['gamma']` for a call."""
         if self.file:
-            table = _TABLE_OF_ARGUMENT.get(group)
+            table = _TABLE_OF_ARGUMENT.get(group, "")
+            table = re.sub("^calibrate", self.calibration_table, table)
             return f"{self.file}: {f'[{table}]' if table else group} {key}".rstrip()
         if key == "":
             return group

@@ -6,6 +6,7 @@ from typing import Any
 from momentcube._adapters.calling import by_flat_names
 from momentcube._adapters.loaded_model import LoadedModel
 from momentcube._adapters.numba_cache import make_cache_safe, once_numba_is_imported
+from momentcube._adapters.outputs import Moments, as_solution
 from momentcube._core.errors import Origin
 from momentcube._core.labelled_arrays import (
     ArrayLayout,
@@ -15,7 +16,6 @@ from momentcube._core.labelled_arrays import (
     tidy_element,
 )
 from momentcube._runtime.host.model_setup import set_up
-from momentcube._runtime.host.outputs import Moments, as_solution
 from momentcube._study.parameters import fixed_values
 from momentcube.contract import Solution
 

@@ -12,12 +12,11 @@ from momentcube._core.errors import Origin, suggest
 from momentcube._study.options import Options, RunOptions, validate
 from momentcube._study.parameters import (
     BadValue,
-    by_parameter,
     check_output_names,
     fixed_values,
     parameter_name,
 )
-from momentcube._study.ranges import continuous_range, continuous_value
+from momentcube._study.ranges import continuous_value, free_bounds
 from momentcube._study.targets import Targets, load_targets
 from momentcube._study.weights import weighting
 
@@ -70,7 +69,7 @@ def calibration_study(
     model: LoadedModel, given: Mapping[str, Any], fixed: Any, options: RunOptions, origin: Origin
 ) -> CalibrationStudy:
     settings = validate(CalibrateSettings, given, origin, "calibrate")
-    free = _bounds(model, settings.free, origin)
+    free = free_bounds(model, settings.free, origin)
     check_output_names(model, free, origin, "free")
     by_column = isinstance(settings.weights, str) and settings.weights == "column"
     targets = load_targets(
@@ -95,18 +94,6 @@ def calibration_study(
         options=options,
         origin=origin,
     )
-
-
-def _bounds(model: LoadedModel, given: Any, origin: Origin) -> dict[str, tuple[float, float]]:
-    bounds = {}
-    for name, pair in by_parameter(model, given, origin, "free").items():
-        try:
-            bounds[name] = continuous_range(model, name, pair)
-        except BadValue as problem:
-            raise origin.error("free", name, str(problem)) from None
-    if not bounds:
-        raise origin.error("free", "", "name at least one parameter, with its [low, high].")
-    return bounds
 
 
 def _check_search(settings: CalibrateSettings, origin: Origin) -> None:

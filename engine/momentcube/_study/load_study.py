@@ -43,7 +43,12 @@ def load_study(
     if not isinstance(report, bool):
         report = origin.folder / as_path(report, origin.place("run", "report"))
     named = file.model if isinstance(file.model, str) else program_model(file.model, origin)
-    model = load_model(named, origin)
+    if file.recalibration is None:
+        model = load_model(named, origin)
+    else:
+        from momentcube._study.recalibration import recalibrated_model
+
+        model = recalibrated_model(named, file.recalibration, origin).described()
     if file.job != "sweep" and "arrays" in run:
         raise origin.error("run", "arrays", "only a sweep stores arrays. Leave this out.")
     if file.job == "calibrate":

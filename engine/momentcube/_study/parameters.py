@@ -49,6 +49,13 @@ def by_parameter(model: LoadedModel, given: Any, origin: Origin, group: str) -> 
 
 
 def parameter_name(model: LoadedModel, typed: object) -> str:
+    name = _own_spelling(model.innermost, typed)
+    if name in model.recalibrated:
+        raise BadValue("it is calibrated at every point, so it cannot be given too.")
+    return name
+
+
+def _own_spelling(model: LoadedModel, typed: object) -> str:
     if not isinstance(typed, str):
         raise BadValue("a parameter's name must be text.")
     if typed == "seed" and ("seed" in model.kinds or model.takes_any_name):

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from momentcube._adapters.loaded_model import LoadedModel
-from momentcube._study.parameters import BadValue, scalar_value
+from momentcube._core.errors import Origin
+from momentcube._study.parameters import BadValue, by_parameter, scalar_value
 
 
 def continuous_value(model: LoadedModel, name: str, value: Any) -> float:
@@ -31,3 +32,15 @@ def continuous_range(model: LoadedModel, name: str, pair: Any) -> tuple[float, f
     if math.isinf(high - low):
         raise BadValue(f"the distance from {low} to {high} overflows. Narrow the range.")
     return low, high
+
+
+def free_bounds(model: LoadedModel, given: Any, origin: Origin) -> dict[str, tuple[float, float]]:
+    bounds = {}
+    for name, pair in by_parameter(model, given, origin, "free").items():
+        try:
+            bounds[name] = continuous_range(model, name, pair)
+        except BadValue as problem:
+            raise origin.error("free", name, str(problem)) from None
+    if not bounds:
+        raise origin.error("free", "", "name at least one parameter, with its [low, high].")
+    return bounds

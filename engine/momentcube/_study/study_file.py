@@ -11,7 +11,7 @@ from momentcube._core.limits import TOO_DEEP, TOO_LONG, beyond_limits
 from momentcube._files.decoding import read_text
 
 JOBS = ("sweep", "calibrate", "sensitivity")
-_TABLES = ("program", "fixed", *JOBS, "run")
+_TABLES = ("program", "recalibrate", "fixed", *JOBS, "run")
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,7 @@ class StudyFile:
     settings: dict[str, Any]  # the job's own table
     fixed: dict[str, Any]
     run: dict[str, Any]
+    recalibration: dict[str, Any] | None
 
 
 def read_study_file(path: Path) -> StudyFile:
@@ -56,7 +57,9 @@ def read_study_file(path: Path) -> StudyFile:
         )
     fixed, run = content.get("fixed", {}), content.get("run", {})
     model = content["program"] if "program" in content else content["model"]
-    return StudyFile(origin, model, jobs[0], content[jobs[0]], fixed, run)
+    return StudyFile(
+        origin, model, jobs[0], content[jobs[0]], fixed, run, content.get("recalibrate")
+    )
 
 
 # TOML wants quotes around a key that is not ASCII; people write `γ = 2`, and `chi[1] = 2`.

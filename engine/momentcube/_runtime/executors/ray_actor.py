@@ -48,7 +48,7 @@ def start_host(request: PoolRequest, note_folder: Path | None) -> tuple[SolverHo
     watchdog = Watchdog(note, request.settings.timeout)
     with once_numba_is_imported(make_cache_safe):  # a kernel with a signature compiles on import
         model, fixed = unpack(request.packed)
-    by_value = (None if request.packed.source else model.function, fixed)
+    by_value = (None if request.packed.source else model.innermost.function, fixed)
     let_pools_pickle(MemoryScan(by_value).definitions, note.with_suffix(".definitions"))
     settings = replace(request.settings, fixed=fixed)
     host = SolverHost(model, settings, watchdog=watchdog, files=FileWatch(private_root(note)))

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from momentcube._adapters.outputs import Moments
 from momentcube._core.blocks import ArrayEntries, BlockResult
 from momentcube._core.labelled_arrays import ArrayLayout
 from momentcube._core.status import Status
 from momentcube._runtime.host.failures import classify, model_traceback
-from momentcube._runtime.host.outputs import Moments
 from momentcube.contract import MomentcubeError
 
 _PLAIN_NUMBERS = frozenset({float, int, bool, np.float64, np.int64})

@@ -10,6 +10,7 @@ from typing import Any
 from momentcube._adapters.calling import by_flat_names
 from momentcube._adapters.loaded_model import LoadedModel
 from momentcube._adapters.numba_cache import make_cache_safe, once_numba_is_imported
+from momentcube._adapters.outputs import as_solution
 from momentcube._core.blocks import Block, BlockResult, HostSettings
 from momentcube._core.labelled_arrays import build_array
 from momentcube._runtime.host.child_errors import forget_children, overhearing_children
@@ -17,7 +18,6 @@ from momentcube._runtime.host.compile_clock import CompileClock
 from momentcube._runtime.host.failures import clip
 from momentcube._runtime.host.file_watch import FileWatch
 from momentcube._runtime.host.model_setup import set_up
-from momentcube._runtime.host.outputs import as_solution
 from momentcube._runtime.host.recorder import Recorder
 from momentcube._runtime.host.state_cache import StateCache, copy_state
 from momentcube._runtime.host.thread_limits import limited_programs, limited_threads

@@ -3,7 +3,7 @@
 import contextlib
 from pathlib import Path
 
-from momentcube._adapters.fingerprint import Fingerprint, find_footprint
+from momentcube._adapters.fingerprint import Fingerprint, find_footprint, goal_digests
 from momentcube._adapters.loaded_model import LoadedModel
 from momentcube._core.errors import InputError
 from momentcube._store.folder import Folder
@@ -27,6 +27,7 @@ class ScratchWatch:
             now = find_footprint(self._model, is_portable=stored.is_portable).memory.values
         except (OSError, InputError):  # the model's files were moved while it ran
             return
+        now |= goal_digests(self._model)
         values = [name for name, digest in stored.values.items() if now.get(name) != digest]
         # A data file that changes later in the run was more likely edited by the user.
         files = [name for name, (f, when) in self._files.items() if _changed_at(f) != when]
