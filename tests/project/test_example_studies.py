@@ -21,6 +21,8 @@ def test_a_shipped_study_runs(name, tmp_path, monkeypatch, store):
     study = tomllib.loads((tmp_path / f"{name}.toml").read_text())
     options = {key: value for key, value in study.get("run", {}).items() if key != "report"}
     options |= {"fixed": study.get("fixed"), "out": store, "executor": "serial", "progress": False}
+    if "recalibrate" in study:
+        study["model"] = mc.calibrated(study["model"], **study["recalibrate"])
     if "sweep" in study:
         mc.sweep(study["model"], {k: ends(v) for k, v in study["sweep"].items()}, **options)
     elif "calibrate" in study:

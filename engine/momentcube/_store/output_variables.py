@@ -6,15 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from momentcube._core.blocks import BlockResult
 from momentcube._core.errors import InputError
 from momentcube._core.labelled_arrays import ArrayLayout
-from momentcube._core.status import RESERVED_NAMES, name_problem
+from momentcube._core.status import RESERVED_NAMES, Status, name_problem
 from momentcube._store.folder import Folder
 from momentcube._store.moment_values import stored_layout
 from momentcube._store.schema import TEXT_ATTRS, array_chunks
 from momentcube._store.variable import Variable
 
 SINGLE = ArrayLayout((), ())
+_TEXT = ArrayLayout(("text",), ((),))  # which no array can have
 
 
 class OutputVariables:
@@ -54,23 +56,30 @@ class OutputVariables:
         status = self._folder.variables["status"]
         return replace(status, name=name, dtype=np.dtype(dtype), attrs=attrs)
 
-    def admit_moment(
-        self, name: str, layout: ArrayLayout = SINGLE, *, is_text: bool = False
-    ) -> None:
-        if name in self.layouts and name not in self._arrays:
-            was_text = self._folder.variables[name].dtype.hasobject
-            if (layout.labels, is_text) != (self.layouts[name].labels, was_text):
-                now = "is text" if is_text else _show(layout)
-                before = "is text" if was_text else _show(self.layouts[name])
-                raise InputError(
-                    f"The moment '{name}' {now} at one point and {before} at another, so it does "
-                    "not stack. Give it the same labels everywhere, with NaN where it is undefined."
-                )
-            return
-        self._check_name("moment", name)
-        self._define(
-            "moments", name, self._with_free_dims(name, layout), object if is_text else float
-        )
+    def admit_moments(self, result: BlockResult) -> None:
+        """The first solve that has a moment sets its form. NaN fits any."""
+        for name in {**result.moments, **result.texts, **result.vectors}:
+            is_plain = name not in result.texts and name not in result.vectors
+            forms = {} if is_plain and self._form(name) in (None, SINGLE) else _forms(result, name)
+            if self._form(name) is None:
+                self._check_name("moment", name)
+                first = forms[min(forms)] if forms else SINGLE
+                layout = SINGLE if first is _TEXT else self._with_free_dims(name, first)
+                self._define("moments", name, layout, object if first is _TEXT else float)
+            stored = self._form(name)
+            assert stored is not None
+            for row, form in forms.items():
+                if form.labels != stored.labels and result.status[row] == Status.OK:
+                    result.status[row] = Status.ERROR
+                    result.messages[row] = (
+                        f"the moment '{name}' {_show(form)} here and {_show(stored)} elsewhere, so "
+                        "it does not stack. Give it the same labels at every point."
+                    )
+
+    def _form(self, name: str) -> ArrayLayout | None:
+        if name not in self.layouts or name in self._arrays:
+            return None
+        return _TEXT if self._folder.variables[name].dtype.hasobject else self.layouts[name]
 
     def _with_free_dims(self, name: str, layout: ArrayLayout) -> ArrayLayout:
         """Two profiles by `age` may well cover different ages. The second lies along `NAME_age`."""
@@ -142,7 +151,16 @@ class OutputVariables:
         self._folder.attrs["arrays_asked"] = json.dumps(list(names))
 
 
+def _forms(result: BlockResult, name: str) -> dict[int, ArrayLayout]:
+    """Of one moment, by row."""
+    numbers = np.flatnonzero(~np.isnan(result.moments.get(name, np.empty(0)))).tolist()
+    forms = dict.fromkeys(numbers, SINGLE) | dict.fromkeys(result.texts.get(name, ()), _TEXT)
+    return forms | {row: layout for row, layout, _ in result.vectors.get(name, ())}
+
+
 def _show(layout: ArrayLayout) -> str:
+    if layout is _TEXT:
+        return "is text"
     sides = zip(layout.dims, layout.labels, strict=True)
     spans = ", ".join(f"{dim} = {ls[0]!r} to {ls[-1]!r} ({len(ls)} labels)" for dim, ls in sides)
     return f"has {spans}" if spans else "is one number"

@@ -39,23 +39,21 @@ class CellWriter:
     def _description(self) -> object:
         return dict(self.folder.attrs), dict(self.folder.variables)
 
+    def admit(self, result: BlockResult) -> None:
+        """Give its outputs variables. A row whose moments do not fit theirs becomes an error."""
+        upgrade(self.folder)  # not before, so that a run which adds nothing leaves the format alone
+        self.outputs.admit_moments(result)
+        for name, entries in result.arrays.items():
+            for layout in {id(layout): layout for _, layout, _ in entries}.values():
+                self.outputs.admit_array(name, layout)
+
     def add(
         self, cells: np.ndarray, result: BlockResult, extra: Mapping[str, np.ndarray] | None = None
     ) -> None:
         """Queue a result for `cells`, with values for any variables that the job defined."""
-        upgrade(self.folder)  # not before, so that a run which adds nothing leaves the format alone
-        for name in result.moments:
-            self.outputs.admit_moment(name)
-        for name in result.texts:
-            self.outputs.admit_moment(name, is_text=True)
-        for admit, found in (
-            (self.outputs.admit_moment, result.vectors),
-            (self.outputs.admit_array, result.arrays),
-        ):
-            for name, entries in found.items():
-                for layout in {id(layout): layout for _, layout, _ in entries}.values():
-                    admit(name, layout)
-                self._unsaved_bytes += sum(values.nbytes for _, _, values in entries)
+        self.admit(result)
+        for entries in (*result.vectors.values(), *result.arrays.values()):
+            self._unsaved_bytes += sum(values.nbytes for _, _, values in entries)
         self._cells.append(cells)
         self._results.append(result)
         self._extras.append(extra or {})
@@ -125,12 +123,14 @@ class CellWriter:
             variable = self.folder.variables[name]
             values = np.full((starts[-1], *layout.shape), variable.fill, variable.dtype)
             for start, result in spans:
-                if name in result.moments:
+                if name in result.moments and not (layout.dims or variable.dtype.hasobject):
                     values[start : start + len(result.rows)] = result.moments[name]
                 for row, _, array in result.vectors.get(name) or result.arrays.get(name, []):
-                    values[start + row] = array
+                    if not failed[start + row]:
+                        values[start + row] = array
                 for row, text in result.texts.get(name, {}).items():
-                    values[start + row] = text
+                    if not failed[start + row]:
+                        values[start + row] = text
             values[failed] = variable.fill
             yield name, values
         for name in extras[0]:

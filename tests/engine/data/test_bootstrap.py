@@ -102,7 +102,7 @@ def test_few_clusters_are_pointed_out(panel):
         (mean, {"draws": 1}, "draws: got 1"),
         (mean, {"seed": -1}, "seed: got -1"),
         (lambda f: 1.0, {}, "by name"),
-        (lambda f: {"m": f["x"]}, {}, "Return one number"),
+        (lambda f: {"m": "high"}, {}, "Return one number"),
         (lambda f: {"m": np.nan}, {}, "'m' is nan in the data"),
         (lambda f: {"m": f["y"].mean()}, {}, "KeyError"),
         (lambda f: {"m": f["x"][f["firm"] < 20].mean()}, {"cluster": "firm"}, "values of 'firm'"),

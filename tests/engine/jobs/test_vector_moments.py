@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import momentcube as mc
-from tests.support import NO_EQUILIBRIUM, OK, calibrate, momentcube, sweep, write
+from tests.support import ERROR, NO_EQUILIBRIUM, OK, calibrate, momentcube, sweep, write
 
 AGES = np.arange(25, 66, 5)
 GRID = {"slope": [1.0, 2.0, 4.0, -1.0], "rho": [0.2, 0.5, 0.8]}
@@ -203,8 +203,6 @@ def test_an_edit_to_a_vector_is_found(store, monkeypatch):
 @pytest.mark.parametrize(
     ("returned", "complaint"),
     [
-        (lambda n: np.ones(n), "does not stack"),
-        (lambda n: "many" if n > 2 else 1.0, "is text at one point and is one number"),
         (lambda n: pd.Series([1, 2], [7, 7]), "labels of 'y' repeat"),
         (lambda n: [[1, 2], [3]], "differ in length"),
         (lambda n: "0.5", "not a real number"),
@@ -213,6 +211,18 @@ def test_an_edit_to_a_vector_is_found(store, monkeypatch):
 def test_what_cannot_be_stored_is_refused(returned, complaint):
     with pytest.raises(mc.MomentcubeError, match=complaint):
         sweep(lambda n=2: {"y": returned(n)}, {"n": [2, 3]})
+
+
+@pytest.mark.parametrize("odd", [np.ones(3), 2.0, "many", np.nan])
+def test_a_moment_that_does_not_stack_fails_only_its_own_cells(odd, store):
+    def model(n=0):
+        return {"y": odd if n % 5 == 4 else [n, 1.0]}
+
+    cube = sweep(model, {"n": range(40)}, out=store)
+    is_odd = cube.n % 5 == 4
+    assert (cube.y[:, 0] == cube.n).sum() == 32 and cube.y[is_odd].isnull().all()
+    assert (cube.status[is_odd] == (OK if odd is np.nan else ERROR)).all()
+    assert ("does not stack" in cube.message.values[4]) == (odd is not np.nan)
 
 
 def test_grouping_by_two_columns_or_by_bins_names_each_group():

@@ -122,6 +122,7 @@ class EvaluationLog:
         return self._known.get((request.point, request.cold))
 
     def record(self, requests: Sequence[Request], result: BlockResult) -> None:
+        self._writer.admit(result)
         moments = result.numbers()
         self._match_targets(moments)
         rows = np.arange(self._writer.rows, self._writer.rows + len(requests))
