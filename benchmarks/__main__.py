@@ -17,6 +17,7 @@ NAMES = (
     "startup",
     "driver",
     "query",
+    "languages",
     "intermediary",
     "segmented_markets",
     "limited_liability",

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from momentcube._adapters.languages.dynare_driver import computed_parameters, split_driver
-from momentcube._adapters.languages.dynare_moments import named_moments
+from momentcube._adapters.languages.dynare_moments import named_moments, split_results
 from momentcube._adapters.languages.external_model import ExternalModel, Session, SolveFailed
-from momentcube._adapters.languages.function_file import INPUT, OUTPUT, start_interpreter
+from momentcube._adapters.languages.function_file import served_exchange, start_interpreter
 from momentcube._adapters.languages.input_files import as_lines
 from momentcube._adapters.languages.interpreters import SCRIPTS, matlab_command
 from momentcube._adapters.languages.live_process import LiveProcess, last_lines
-from momentcube._adapters.languages.live_session import Exchange, LiveSession
+from momentcube._adapters.languages.live_session import LiveSession
 from momentcube._adapters.languages.results import as_solution
 from momentcube._adapters.languages.source_scan import scan_source
 from momentcube._adapters.languages.workspace import Workspace
@@ -113,7 +113,7 @@ def _read(file: Path) -> str:
 
 class _DynareSession(LiveSession):
     def __init__(self, workspace: Workspace, process: LiveProcess, file: str) -> None:
-        super().__init__(workspace, process, Exchange(INPUT, OUTPUT, None, _request))
+        super().__init__(workspace, process, served_exchange(workspace, _request, has_state=False))
         self._file, folder = file, workspace.folder
         generated = self._preprocess()
         self.computed, is_circular = computed_parameters(_read(generated / "steadystate.m"))
@@ -124,7 +124,7 @@ class _DynareSession(LiveSession):
         for name, code in (("header", self.driver.header), ("body", self.driver.body)):
             (folder / f"momentcube_{name}.m").write_bytes(code.encode(errors="surrogateescape"))
         try:
-            self.file_values = self.ask({"action": "describe"})["values"][:-1].tolist()
+            self.file_values = self.ask({"describe": True})["values"][:-1].tolist()
         except SolveFailed as error:
             raise InputError(f"{file} fails before its stoch_simul: {error}") from None
         lists = (folder / "momentcube-names.txt").read_text(encoding="utf-8").split("\n")
@@ -132,7 +132,7 @@ class _DynareSession(LiveSession):
 
     def _preprocess(self) -> Path:
         """Returns the folder of the code that Dynare wrote."""
-        reply = self.ask({"action": "preprocess", "file": self._file})
+        reply = self.ask({"preprocess": self._file})
         if not reply["has_dynare"]:
             raise InputError(_NO_DYNARE)
         driver = self.workspace.folder / f"+{Path(self._file).stem}" / "driver.m"
@@ -153,8 +153,8 @@ class _DynareSession(LiveSession):
             if at >= first_shock and value < 0:
                 raise NoEquilibrium(f"{name} = {value} is outside its domain [0, inf)")
         values = [float(value) for value in given.values()]
-        request = {"positions": [at + 1 for at in positions], "values": values, "seed": seed}
-        reply = {key: part[:-1] for key, part in self.ask({"action": "solve"} | request).items()}
+        pairs = [part for at, v in zip(positions, values, strict=True) for part in (at + 1, v)]
+        reply = split_results(self.ask({"solve": [seed, *pairs]})["results"])
         for at, name, value in zip(positions, given, values, strict=True):
             used = math.sqrt(reply["values"][at]) if at >= first_shock else reply["values"][at]
             if not math.isclose(used, value, rel_tol=1e-14):

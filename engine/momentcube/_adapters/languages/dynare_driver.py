@@ -27,6 +27,10 @@ _USES_NO_STEADY_STATE = re.compile(
     r"|M_\.(exo_det_length|Sigma_e|Correlation_matrix)(\([\d, ]+\))? = [^A-Za-df-z]*"
 )
 _CHANGES_THE_STEADY_STATE = re.compile(r"options_\.(solve|steady|homotopy|dynatol|markowitz)")
+# These read no variable that an earlier solve may have left.
+_BY_DYNARE = re.compile(
+    r"|%.*|\};|(M_|options_|oo_)\..*|var_list_ = .*|\w+ = M_.params\(\d+\);|steady;|resid;"
+)
 _ESTIMATES = re.compile(r"(dynare_estimation|method_of_moments|\bosr|osr\.run)\(")
 _IMPOSE = "momentcube_impose;"
 
@@ -70,7 +74,8 @@ def split_driver(text: str, file: str, *, may_skip_steady: bool) -> Driver:
             "stoch_simul. Comment that command out."
         )
     skipped = _repeated_work(before) if may_skip_steady else set()
-    body = [_IMPOSE]
+    has_own_statements = not all(map(_BY_DYNARE.fullmatch, before))
+    body = ["eval(momentcube_.clearing);", _IMPOSE] if has_own_statements else [_IMPOSE]
     is_due = False
     for at, line in enumerate(lines):
         if _STOCH_SIMUL.fullmatch(line):

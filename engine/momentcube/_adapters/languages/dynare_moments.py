@@ -1,5 +1,6 @@
 """Naming the arrays that stoch_simul leaves."""
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -9,6 +10,15 @@ from momentcube._core.errors import InputError
 from momentcube.contract import Array
 
 _LEAST_VARIANCE = 1e-12  # below it, Dynare takes a variable for a constant
+PARTS = ("values", "steady", "variables", "mean", "covariance", "autocorr", "shocks", "irfs")
+
+
+def split_results(results: np.ndarray) -> dict[str, np.ndarray]:
+    """The parts that are not empty."""
+    lengths = results[: len(PARTS)].astype(int).tolist()
+    ends = itertools.accumulate(lengths, initial=len(PARTS))
+    spans = zip(PARTS, itertools.pairwise(ends), strict=True)
+    return {name: results[start:end] for name, (start, end) in spans if end > start}
 
 
 def named_moments(

@@ -18,7 +18,6 @@ from momentcube._core.errors import InputError, suggest
 from momentcube._core.names import match_name
 from momentcube.contract import NoEquilibrium, NotConverged, Solution
 
-INPUT, OUTPUT, STATE = "momentcube-input.txt", "momentcube-output.json", "momentcube-state"
 _SAYS_A_STATUS = re.compile(r"(?:(no[ _]equilibrium)|not[ _]converged)\b[:.,]?\s*", re.IGNORECASE)
 
 
@@ -35,11 +34,20 @@ def start_interpreter(
         "MOMENTCUBE_SCRIPTS": str(SCRIPTS),
         "MOMENTCUBE_FILE": file,
         "MOMENTCUBE_FUNCTION": function,
+        "MOMENTCUBE_EXCHANGE": str(workspace.root),
         "TMPDIR": str(temporary),
     }
     process = LiveProcess(*interpreter, workspace.folder, variables)
     cleanup.callback(process.close)
     return process
+
+
+def served_exchange(
+    workspace: Workspace, text: Callable[[dict[str, Any]], str], *, has_state: bool
+) -> Exchange:
+    """Outside the function's folder, which Octave would read again after each change."""
+    given, found, state = (str(workspace.root / n) for n in ("input.txt", "output.json", "state"))
+    return Exchange(given, found, state if has_state else None, text)
 
 
 class FunctionFile(ExternalModel):
@@ -83,7 +91,7 @@ class FunctionFile(ExternalModel):
         # R does not always read a decimal as the nearest number.
         number = float.hex if self._is_r else repr
         text = functools.partial(_request, number, self._reads_seed, self.takes_warm_start)
-        exchange = Exchange(INPUT, OUTPUT, STATE if self.takes_warm_start else None, text)
+        exchange = served_exchange(workspace, text, has_state=self.takes_warm_start)
         return _FunctionSession(workspace, process, exchange)
 
 

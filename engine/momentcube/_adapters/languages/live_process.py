@@ -7,7 +7,6 @@ any. Results never travel with what it prints, and no other text can pass for a 
 
 import contextlib
 import os
-import re
 import secrets
 import signal
 import subprocess
@@ -82,7 +81,7 @@ class LiveProcess:
 
     def request(self) -> None:
         """Have it solve. Raises what it reports."""
-        ticket = secrets.token_hex(12).encode()
+        ticket = secrets.token_hex(12).encode()  # momentcube_serve.m counts on its length
         assert self._process.stdin is not None
         with contextlib.suppress(OSError):  # if it has died, reading tells how
             self._process.stdin.write(ticket + b"\n")
@@ -100,9 +99,9 @@ class LiveProcess:
 
     def _line_after(self, marker: bytes, when: str) -> str:
         assert self._process.stdout is not None
-        heard, line = b"", re.compile(re.escape(marker) + rb"(.*)\n")
+        heard = b""
         try:
-            while not (match := line.search(heard)):
+            while b"\n" not in heard.partition(marker)[2]:
                 part = self._process.stdout.read(_KEPT_BYTES)
                 if not part:
                     with contextlib.suppress(subprocess.TimeoutExpired):
@@ -115,5 +114,5 @@ class LiveProcess:
         except BaseException:  # after Ctrl-C too, or its late answer would be the next solve's
             self.close()
             raise
-        self.said = heard[: match.start()]
-        return match[1].decode(errors="replace").strip()
+        self.said, _, rest = heard.partition(marker)
+        return rest.partition(b"\n")[0].decode(errors="replace").strip()

@@ -26,9 +26,10 @@ class Exchange:
         parameters = dict(arguments)
         start = parameters.pop("warm_start", None)
         for name in filter(None, (self.input, self.output, self.state)):
-            if "/" in name:
+            try:
+                (folder / name).unlink()
+            except FileNotFoundError:
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / name).unlink(missing_ok=True)
         (folder / self.input).write_bytes(self.text(parameters).encode(errors="surrogateescape"))
         if self.state and start is not None:
             (folder / self.state).write_bytes(start)
@@ -45,7 +46,8 @@ class LiveSession(Session):
     def ask(self, arguments: dict[str, Any]) -> dict[str, Any]:
         self._exchange.prepare(self.workspace.folder, arguments)
         self.process.request()
-        return read_output(self.workspace.folder / self._exchange.output, self._exchange.output)
+        output = self.workspace.folder / self._exchange.output
+        return read_output(output, output.name)
 
     def solve(self, arguments: dict[str, Any]) -> Solution:
         state = self._exchange.state

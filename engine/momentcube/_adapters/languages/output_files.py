@@ -1,5 +1,8 @@
 """Reading moments as Fortran, C, MATLAB and R print them."""
 
+import contextlib
+import functools
+import itertools
 import json
 import math
 import re
@@ -170,12 +173,10 @@ def _json_moment(name: str, value: Any) -> Any:
         return {key: _json_moment(f"{name}.{key}", part) for key, part in value.items()}
     if isinstance(value, int | float):
         return float(value)
-    try:
+    with contextlib.suppress(TypeError, ValueError):
         array = np.array(value, dtype=object)
-        if array.size and not any(isinstance(item, str) for item in array.flat):
+        if array.size and str not in map(type, array.flat):
             return array.astype(float)  # null becomes NaN
-    except (TypeError, ValueError):
-        pass
     raise Unreadable(f"'{name}' is {value!r:.80}, not a number or a rectangular array of them.")
 
 
@@ -201,9 +202,12 @@ def _elements(name: str, value: Any) -> dict[str, float]:
     if not values.ndim:
         return {name: float(values)}
     axes = value.coords.values() if isinstance(value, Array) else map(range, values.shape)
-    labels = [""]
-    for axis in axes:
-        labels = [f"{before},{label}" for before in labels for label in axis]
-    if len(set(labels)) < len(labels):
+    names = _element_names(name, *(tuple(map(str, axis)) for axis in axes))
+    return dict(zip(names, values.ravel().tolist(), strict=True))
+
+
+@functools.lru_cache(maxsize=4096)
+def _element_names(name: str, *axes: tuple[str, ...]) -> list[str]:
+    if any(len(set(labels)) < len(labels) for labels in axes):
         raise Unreadable(f"the labels of '{name}' repeat. Give each element its own.")
-    return {f"{name}[{at[1:]}]": v for at, v in zip(labels, values.ravel().tolist(), strict=True)}
+    return [f"{name}[{','.join(labels)}]" for labels in itertools.product(*axes)]

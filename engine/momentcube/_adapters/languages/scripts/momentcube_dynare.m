@@ -1,12 +1,11 @@
 function reply = momentcube_dynare(request)
 % Dynare as a function that momentcube_serve can serve. dynare.py makes the requests.
-switch request.action
-    case 'preprocess'
-        reply = mc_preprocess(request.file);
-    case 'describe'
-        reply = mc_describe();
-    case 'solve'
-        reply = mc_solve(request);
+if isfield(request, 'solve')
+    reply = mc_solve(request.solve);
+elseif isfield(request, 'preprocess')
+    reply = mc_preprocess(request.preprocess);
+else
+    reply = mc_describe();
 end
 end
 
@@ -41,8 +40,12 @@ global M_ options_ oo_ momentcube_start
 rehash;
 evalin('base', 'momentcube_header');
 momentcube_start = struct('M_', M_, 'options_', options_, 'oo_', oo_);
-momentcube_start.globals = who('global');
-reply.names = 0;
+kept = [evalin('base', 'who'); {'momentcube_'}];
+if isoctave
+    momentcube_start.clearing = ['clear -x -v' sprintf(' %s', kept{:})];
+else
+    momentcube_start.clearing = ['clearvars -except' sprintf(' %s', kept{:})];
+end
 mc_write_names('momentcube-names.txt', {M_.param_names, M_.exo_names, M_.endo_names(1:M_.orig_endo_nbr)});
 try
     mc_run_file(false, zeros(1, 0), zeros(1, 0), 0);
@@ -51,7 +54,7 @@ catch problem
         rethrow(problem);
     end
 end
-reply.values = real([M_.params(:); sqrt(diag(M_.Sigma_e)); NaN]);
+reply.values = real([M_.params; sqrt(diag(M_.Sigma_e)); NaN]);  % a list, however short
 lastwarn('');
 end
 
@@ -65,11 +68,6 @@ end
 
 function mc_run_file(solves, positions, values, seed)
 global M_ options_ oo_ momentcube_start
-names = evalin('base', 'who');
-names = names(~ismember(names, momentcube_start.globals));
-if ~isempty(names)
-    evalin('base', ['clear' sprintf(' %s', names{:})]);
-end
 M_ = momentcube_start.M_;
 options_ = momentcube_start.options_;
 oo_ = momentcube_start.oo_;
@@ -78,7 +76,7 @@ if seed == 0
 else
     set_dynare_seed(seed);
 end
-given = struct('solves', solves, 'has_arrived', false);
+given = struct('solves', solves, 'has_arrived', false, 'clearing', momentcube_start.clearing);
 given.values = zeros(1, M_.param_nbr + M_.exo_nbr);
 given.values(positions) = values;
 given.is_given = false(size(given.values));
@@ -104,11 +102,10 @@ end
 error('momentcube:not_converged', '%s', reason);
 end
 
-function reply = mc_solve(request)
+function reply = mc_solve(point)
+% Requests and replies are single vectors, since each field costs as much as a small model's IRF.
 global M_ options_ oo_
-mc_run_file(true, request.positions, request.values, request.seed);
-% Each list ends with a spare element, so that one of a single value stays a list.
-reply.values = real([M_.params(:); diag(M_.Sigma_e); NaN]);
+mc_run_file(true, point(2:2:end), point(3:2:end), point(1));
 if strncmp(lastwarn, 'Some of the parameters have no value', 36)
     lastwarn('');  % the steady state has set them since, or Dynare says below that it has not
 end
@@ -126,37 +123,50 @@ steady = oo_.dr.ys(1:M_.orig_endo_nbr);  % only `steady` updates oo_.steady_stat
 if options_.loglinear
     steady = exp(steady);
 end
-reply.steady = [steady; NaN];
-variables = oo_.var_list;
-reply.variables = [varlist_indices(variables, M_.endo_names); NaN];
-if isfield(oo_, 'mean') && isfield(oo_, 'var')
-    reply.mean = [oo_.mean(:); NaN];
-    reply.covariance = [oo_.var(:); NaN];
-    if options_.ar > 0
-        reply.autocorr = NaN(numel(variables) + 1, 1);
-        if isfield(oo_, 'autocorr') && ~isempty(oo_.autocorr)
-            reply.autocorr(1:end - 1) = diag(oo_.autocorr{1});
-        end
+names = oo_.var_list;
+count = numel(names);
+variables = zeros(count, 1);
+for i = 1:count
+    variables(i) = find(strcmp(names{i}, M_.endo_names));
+end
+means = []; covariance = []; autocorr = []; shocks = []; irfs = [];
+if isfield(oo_, 'var')
+    means = oo_.mean;
+    covariance = oo_.var;
+    if isfield(oo_, 'autocorr') && ~isempty(oo_.autocorr)
+        autocorr = diag(oo_.autocorr{1});
+    elseif options_.ar > 0
+        autocorr = NaN(count, 1);
     end
 end
 if options_.irf > 0
-    shocks = 1:M_.exo_nbr;
-    if isfield(options_, 'irf_shocks') && ~isempty(options_.irf_shocks)
-        shocks = find(ismember(M_.exo_names, cellstr(options_.irf_shocks)))';
-    end
-    paths = NaN(options_.irf, numel(shocks), numel(variables));
-    for j = 1:numel(shocks)
-        shock = shocks(j);
-        for i = 1:numel(variables)
-            name = [variables{i} '_' M_.exo_names{shock}];
-            if isfield(oo_, 'irfs') && isfield(oo_.irfs, name)
-                paths(:, j, i) = oo_.irfs.(name);
-            elseif M_.Sigma_e(shock, shock) == 0 && ~options_.relative_irf
-                paths(:, j, i) = 0;  % Dynare leaves out a shock that is switched off
-            end
+    [shocks, irfs] = mc_impulse_responses(names);
+end
+% In the order of PARTS in dynare_moments.py, after their lengths.
+parts = {[M_.params; diag(M_.Sigma_e)]; steady(:); variables; means(:); covariance(:); autocorr; shocks(:); irfs(:)};
+reply.results = [cellfun('length', parts); vertcat(parts{:})];
+end
+
+function [shocks, paths] = mc_impulse_responses(names)
+global M_ options_ oo_
+shocks = 1:M_.exo_nbr;
+if isfield(options_, 'irf_shocks') && ~isempty(options_.irf_shocks)
+    shocks = find(ismember(M_.exo_names, cellstr(options_.irf_shocks)));
+end
+found = struct();
+if isfield(oo_, 'irfs')
+    found = oo_.irfs;
+end
+paths = NaN(options_.irf, numel(shocks), numel(names));
+for j = 1:numel(shocks)
+    shock = shocks(j);
+    for i = 1:numel(names)
+        name = [names{i} '_' M_.exo_names{shock}];
+        if isfield(found, name)
+            paths(:, j, i) = found.(name);
+        elseif M_.Sigma_e(shock, shock) == 0 && ~options_.relative_irf
+            paths(:, j, i) = 0;  % Dynare leaves out a shock that is switched off
         end
     end
-    reply.shocks = [shocks(:); NaN];
-    reply.irfs = [paths(:); NaN];
 end
 end

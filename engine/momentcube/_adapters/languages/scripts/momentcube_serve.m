@@ -2,9 +2,10 @@ function momentcube_serve()
 % Serves the function MOMENTCUBE_FUNCTION of the file MOMENTCUBE_FILE, in Octave or MATLAB.
 % live_process.py describes the protocol. The prefix mc_ keeps these names apart from the user's.
 home = pwd;
+is_octave = exist('OCTAVE_VERSION', 'builtin') > 0;
 try
     more off
-    if mc_is_octave()
+    if is_octave
         crash_dumps_octave_core(false);
         sigterm_dumps_octave_core(false);
         sighup_dumps_octave_core(false);
@@ -15,18 +16,19 @@ catch problem
     fprintf('%s\n', mc_describe(problem, home));
     return
 end
-mc_say('momentcube ready');
+mc_say('momentcube ready', is_octave);
 while true
-    try
+    if is_octave  % after `input`, Octave looks at the file of every function again
+        ticket = fread(stdin, [1, 25], 'char=>char');
+        ticket = ticket(ticket > ' ');
+    else
         ticket = input('', 's');
-    catch
-        return  % momentcube has gone
     end
-    if isempty(ticket)
+    if isempty(ticket)  % momentcube has gone
         return
     end
     try
-        reply = ['ok ' mc_solve_once(model, home)];
+        reply = ['ok ' mc_solve_once(model, home, is_octave)];
     catch problem
         status = regexp(problem.identifier, '^momentcube:(no_equilibrium|not_converged)$', 'tokens', 'once');
         if isempty(status)
@@ -36,17 +38,13 @@ while true
         end
     end
     reply(reply < ' ' & reply >= 0) = ' ';
-    mc_say([ticket ' ' reply]);
+    mc_say([ticket ' ' reply], is_octave);
 end
 end
 
-function answer = mc_is_octave()
-answer = exist('OCTAVE_VERSION', 'builtin') > 0;
-end
-
-function mc_say(line)
+function mc_say(line, is_octave)
 fprintf('%s\n', line);
-if mc_is_octave()
+if is_octave
     fflush(stdout);
 end
 end
@@ -73,15 +71,16 @@ model = evalin('base', ['@' name]);
 nargin(model);  % shows a syntax error now
 end
 
-function warned = mc_solve_once(model, home)
+function warned = mc_solve_once(model, home, is_octave)
 if ~strcmp(pwd, home)
     cd(home);
 end
-p = mc_read_parameters('momentcube-input.txt');
+exchange = getenv('MOMENTCUBE_EXCHANGE');
+p = mc_read_parameters([exchange '/input.txt']);
 seed = mod(p.momentcube_seed, 2^32);
 is_warm = p.momentcube_warm;
 p = rmfield(p, {'momentcube_seed', 'momentcube_warm'});
-state_file = [home filesep 'momentcube-state'];
+state_file = [exchange '/state'];
 if is_warm
     p.warm_start = [];
     if exist(state_file, 'file')
@@ -90,7 +89,7 @@ if is_warm
         delete(state_file);
     end
 end
-if mc_is_octave()
+if is_octave
     rand('state', seed); randn('state', seed); rande('state', seed);
     randg('state', seed); randp('state', seed);
 else
@@ -105,15 +104,15 @@ end
 if is_warm && isfield(moments, 'state')
     state = moments.state;
     moments = rmfield(moments, 'state');
-    if mc_is_octave()
+    if is_octave
         save('-binary', state_file, 'state');
     else
         save(state_file, 'state', '-mat');
     end
 end
 text = mc_as_json(moments, '');
-file = fopen([home filesep 'momentcube-output.json'], 'w');
-fprintf(file, '%s', text);
+file = fopen([exchange '/output.json'], 'w');
+fwrite(file, text, 'char');
 fclose(file);
 end
 
@@ -168,7 +167,9 @@ elseif ~isreal(value) && any(imag(value(:)) ~= 0)
     error('the moment %s is complex.', name(2:end));
 else
     text = mc_numbers(real(full(double(value))));
-    text = strrep(strrep(strrep(text, 'Inf', 'Infinity'), 'NA', 'NaN'), '-NaN', 'NaN');
+    if ~all(isfinite(value(:)))
+        text = strrep(strrep(strrep(text, 'Inf', 'Infinity'), 'NA', 'NaN'), '-NaN', 'NaN');
+    end
 end
 end
 

@@ -2,7 +2,7 @@
 # live_process.py describes the protocol. Nothing here can be masked or removed by the user's code.
 local(envir = new.env(parent = baseenv()), {
   home <- getwd()
-  at_home <- function(name) file.path(home, name)
+  exchange <- Sys.getenv("MOMENTCUBE_EXCHANGE")
   options(keep.source = TRUE, warnPartialMatchDollar = TRUE, warn = 1)
 
   say <- function(...) {
@@ -22,7 +22,7 @@ local(envir = new.env(parent = baseenv()), {
 
   read_parameters <- function() {
     p <- list()
-    for (line in readLines(at_home("momentcube-input.txt"), encoding = "UTF-8")) {
+    for (line in readLines(file.path(exchange, "input.txt"), encoding = "UTF-8")) {
       key <- sub(" .*", "", line)
       value <- read_values(substring(line, nchar(key) + 2, nchar(line)))
       p[[key]] <- if (key %in% names(p)) rbind(p[[key]], value, deparse.level = 0) else value
@@ -77,7 +77,7 @@ local(envir = new.env(parent = baseenv()), {
     seed <- p[["momentcube_seed"]] %% 2^31
     is_warm <- p[["momentcube_warm"]]
     p[c("momentcube_seed", "momentcube_warm")] <- NULL
-    state <- at_home("momentcube-state")
+    state <- file.path(exchange, "state")
     if (file.exists(state)) {
       p[["warm_start"]] <- readRDS(state)
       unlink(state)
@@ -92,7 +92,7 @@ local(envir = new.env(parent = baseenv()), {
       saveRDS(moments[["state"]], state, compress = FALSE)
       moments[["state"]] <- NULL
     }
-    writeLines(as_json(moments, ""), at_home("momentcube-output.json"), useBytes = TRUE)
+    writeLines(as_json(moments, ""), file.path(exchange, "output.json"), useBytes = TRUE)
   }
 
   # The innermost call in one of the user's files.
