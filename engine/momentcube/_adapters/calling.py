@@ -13,7 +13,8 @@ from momentcube._core.labelled_arrays import label_text, split_element
 def parameter_element(model: LoadedModel, name: str) -> tuple[str, list[str]] | None:
     """The vector parameter and the labels that a name such as `chi[1]` stands for."""
     parts = None if name in model.parameters else split_element(name)
-    return parts if parts and parts[0] in model.parameters else None
+    has_no_list = model.external is not None and model.takes_any_name
+    return parts if parts and (parts[0] in model.parameters or has_no_list) else None
 
 
 def element_key(vector: Any, labels: list[str]) -> Any:

@@ -42,6 +42,8 @@ def load_model(model: Any, origin: Origin) -> LoadedModel:
         return with_goals(_read_afresh(model.inner.innermost, origin), goals_of(model.described()))
     if isinstance(model, ExternalModel):
         model = model.pinned()
+    elif isinstance(model, functools.partial) and isinstance(model.func, ExternalModel):
+        model = functools.partial(model.func.pinned(), **model.keywords)
     if callable(model):
         inner = model.func if isinstance(model, functools.partial) else model
         return describe(model, getattr(inner, "__name__", type(inner).__name__), None)

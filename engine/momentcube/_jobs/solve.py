@@ -1,5 +1,6 @@
 """Solving a model at one point."""
 
+import contextlib
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -67,9 +68,9 @@ def solve_point(model: LoadedModel, params: Any, seed: int = 0) -> Solution:
         arguments.setdefault("seed", seed)
     if model.takes_warm_start:
         arguments["warm_start"] = None
-    with once_numba_is_imported(make_cache_safe):
-        if not model.external:  # which starts and ends with a lone call
-            set_up(model)
+    session = contextlib.closing(model.external) if model.external else contextlib.nullcontext()
+    with once_numba_is_imported(make_cache_safe), session:
+        set_up(model)
         solution = as_solution(function(**arguments))
     found = Moments.of(solution.moments)
     vectors = {name: _data_array(name, *vector) for name, vector in found.vectors.items()}

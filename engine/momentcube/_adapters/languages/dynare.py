@@ -6,7 +6,7 @@ import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -74,6 +74,9 @@ class DynareFile(ExternalModel):
             self.parameters[name] = Parameter("", ", ".join(meaning), bounds)
             self.defaults[name] = value
             self.derived |= set() if at in constant else {name}
+
+    def _read_again(self) -> Self:
+        return type(self)(self.folder / self.__name__)
 
     def _find_files(self) -> dict[str, Path]:
         stem = self._stem

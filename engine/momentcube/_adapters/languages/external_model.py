@@ -61,14 +61,20 @@ class ExternalModel:
     def _open(self, workspace: Workspace, cleanup: contextlib.ExitStack) -> Session:
         raise NotImplementedError
 
+    def _read_again(self) -> Self:
+        return copy.copy(self)
+
     def files(self) -> dict[str, Path]:
         """By path from `folder`: what is fingerprinted, shipped and copied into a session."""
         return self._pinned[0] if self._pinned else self._find_files()
 
     def pinned(self) -> Self:
         """For one run: a copy that will solve only with the files as they are now."""
-        twin, files = copy.copy(self), self._find_files()
-        twin._pinned = files, small_digests(files)
+        files = self._find_files()
+        digests = small_digests(files)
+        is_edited = self._pinned is not None and self._pinned[1] != digests
+        twin = self._read_again() if is_edited else copy.copy(self)
+        twin._pinned = files, digests
         return twin
 
     def own_name(self, typed: str) -> str:

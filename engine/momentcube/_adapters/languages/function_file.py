@@ -5,7 +5,7 @@ import functools
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from momentcube._adapters.languages.external_model import ExternalModel, Session, SolveFailed
 from momentcube._adapters.languages.input_files import as_lines
@@ -15,6 +15,7 @@ from momentcube._adapters.languages.live_session import Exchange, LiveSession
 from momentcube._adapters.languages.source_scan import scan_source
 from momentcube._adapters.languages.workspace import Workspace
 from momentcube._core.errors import InputError, suggest
+from momentcube._core.labelled_arrays import split_element
 from momentcube._core.names import match_name
 from momentcube.contract import NoEquilibrium, NotConverged, Solution
 
@@ -71,6 +72,9 @@ class FunctionFile(ExternalModel):
     def settings(self) -> dict[str, object]:
         return {"the function's file": self._file}
 
+    def _read_again(self) -> Self:
+        return type(self)(self.folder / self._file, self.__name__)
+
     def _find_files(self) -> dict[str, Path]:
         return scan_source(self.folder / self._file).files
 
@@ -78,6 +82,8 @@ class FunctionFile(ExternalModel):
         """A misspelt field would be ignored, and every cell would get the same numbers."""
         if typed in self._words:
             return typed
+        if parts := split_element(typed):
+            return f"{self.own_name(parts[0])}[{','.join(parts[1])}]"
         if name := match_name(typed, dict.fromkeys(self._words, "")):
             return name
         close = suggest(typed, sorted(self._words))

@@ -1,12 +1,9 @@
 """Reading moments as Fortran, C, MATLAB and R print them."""
 
 import contextlib
-import functools
-import itertools
 import json
 import math
 import re
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -178,36 +175,3 @@ def _json_moment(name: str, value: Any) -> Any:
         if array.size and str not in map(type, array.flat):
             return array.astype(float)  # null becomes NaN
     raise Unreadable(f"'{name}' is {value!r:.80}, not a number or a rectangular array of them.")
-
-
-def scalar_moments(moments: Mapping[str, Any], prefix: str = "") -> dict[str, float]:
-    """Each element of a vector under its own name, as `wealth[35]`, and a nested one as `irf.c`."""
-    scalars: dict[str, float] = {}
-    for key, value in moments.items():
-        name = prefix + key
-        if isinstance(value, float):
-            parts = {name: value}
-        elif isinstance(value, Mapping):
-            parts = scalar_moments(value, f"{name}.")
-        else:
-            parts = _elements(name, value)
-        if twice := scalars.keys() & parts.keys():
-            raise Unreadable(f"'{min(twice)}' comes twice. Write each moment once.")
-        scalars |= parts
-    return scalars
-
-
-def _elements(name: str, value: Any) -> dict[str, float]:
-    values = np.asarray(value.values if isinstance(value, Array) else value, dtype=float)
-    if not values.ndim:
-        return {name: float(values)}
-    axes = value.coords.values() if isinstance(value, Array) else map(range, values.shape)
-    names = _element_names(name, *(tuple(map(str, axis)) for axis in axes))
-    return dict(zip(names, values.ravel().tolist(), strict=True))
-
-
-@functools.lru_cache(maxsize=4096)
-def _element_names(name: str, *axes: tuple[str, ...]) -> list[str]:
-    if any(len(set(labels)) < len(labels) for labels in axes):
-        raise Unreadable(f"the labels of '{name}' repeat. Give each element its own.")
-    return [f"{name}[{','.join(labels)}]" for labels in itertools.product(*axes)]

@@ -8,7 +8,6 @@ from momentcube._adapters.languages.output_files import (
     Unreadable,
     read_json,
     read_lines,
-    scalar_moments,
 )
 from momentcube._core.errors import InputError
 from momentcube._files.decoding import decode
@@ -45,12 +44,10 @@ def read_output(file: Path, shown: str, *, is_stream: bool = False) -> dict[str,
     return found
 
 
-def as_solution(found: dict[str, Any], state: Path | None = None) -> Solution:
-    """A result named `iterations` is the solver's count, as it is in a Solution."""
-    try:
-        moments = scalar_moments(found)
-    except Unreadable as problem:
-        raise SolveFailed(str(problem)) from None
-    iterations = moments.pop("iterations", 0.0)
+def as_solution(moments: dict[str, Any], state: Path | None = None) -> Solution:
+    """A whole number named `iterations` is the solver's count."""
+    count = moments.get("iterations")
+    is_count = isinstance(count, float) and count.is_integer() and abs(count) < 2**62
+    iterations = int(moments.pop("iterations")) if is_count else 0
     saved = state.read_bytes() if state and state.is_file() else None
-    return Solution(moments, state=saved, iterations=int(iterations) if iterations < 2**62 else 0)
+    return Solution(moments, state=saved, iterations=iterations)

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+import momentcube as mc
+from momentcube._core.labelled_arrays import by_element
 from tests.support import ROOT, write
 
 EXAMPLES = ROOT / "sweeps" / "languages"
@@ -53,6 +55,23 @@ def dynare_itself(file, expression):
     """What `expression` is after the command `dynare` has run the file, in its own Octave."""
     code = f"dynare {file.stem} nograph; printf('\\nROW'); printf(' %.17g', {expression})"
     return printed_rows(run("octave-cli", "--eval", code, cwd=file.parent))[-1]
+
+
+def column(cube, moment):
+    """A moment, or one element of it, at every cell."""
+    name, _, label = moment.rstrip("]").partition("[")
+    if not label:
+        return cube[name].values
+    dim = cube[name].dims[-1]
+    return cube[name].sel({dim: int(label) if label.isdigit() else label}).values
+
+
+def solved(*arguments, **options):
+    """The moments of `mc.solve`, with each element of a vector under its own name."""
+    found = {}
+    for name, value in mc.solve(*arguments, **options).moments.items():
+        found |= by_element(name, value) if hasattr(value, "dims") else {name: value}
+    return found
 
 
 def edit(file, old, new):

@@ -6,7 +6,14 @@ import numpy as np
 import pytest
 
 import momentcube as mc
-from tests.engine.adapters.languages.support import EXAMPLES, contents, dynare_itself, edit, needs
+from tests.engine.adapters.languages.support import (
+    EXAMPLES,
+    column,
+    contents,
+    dynare_itself,
+    edit,
+    needs,
+)
 from tests.support import ERROR, NO_EQUILIBRIUM, NOT_CONVERGED, OK, ROOT, momentcube, sweep, write
 
 pytestmark = needs("dynare")
@@ -48,7 +55,7 @@ def test_a_linear_model_has_its_closed_form_on_one_side_of_the_taylor_principle(
     }
     for name, values in expected.items():
         wanted = np.where(is_determinate, values, np.nan)
-        np.testing.assert_allclose(cube[name], wanted, rtol=1e-9, atol=1e-14, err_msg=name)
+        np.testing.assert_allclose(column(cube, name), wanted, rtol=1e-9, atol=1e-14, err_msg=name)
     assert json.loads(cube.attrs["fixed"]) == {"beta": 0.99, "sigma": 1, "phi_y": 0.125, "rho": 0.5}
 
 
@@ -85,7 +92,7 @@ def test_public_files_give_dynares_own_numbers(
     assert old in text
     for at, edited in enumerate([text, text.replace(old, new)]):
         (folder / file).write_bytes(edited)
-        ours = [cube[name].values[at] for name in names]
+        ours = [column(cube, name)[at] for name in names]
         assert ours == pytest.approx(dynare_itself(folder / file, expression), rel=1e-13)
 
 
@@ -129,8 +136,8 @@ def test_macros_includes_and_a_steady_state_file_work_and_are_fingerprinted(fold
     assert cube.status.values.tolist() == [NOT_CONVERGED, OK] and "steady" in cube.message.values[0]
     names = ["steady_y_away", "sd_y_away", "corr_y_home_y_away", "irf_y_away_e_away[2]"]
     expected = [27, 0.5, 0.5, 0.6 * 0.4 * 0.75**0.5]
-    assert [cube[name].values[1] for name in names] == pytest.approx(expected, rel=1e-9)
-    assert "irf_y_home_e_home[1]" not in cube
+    assert [column(cube, name)[1] for name in names] == pytest.approx(expected, rel=1e-9)
+    assert "irf_y_home_e_home" not in cube
     assert set(json.loads(cube.attrs["fingerprint"])["data"]) == {"levels.mod", *parts}
     with pytest.raises(mc.MomentcubeError, match=r"overwrites cube = 5.0 with 8"):
         mc.solve("levels.mod", {"cube": 5})

@@ -11,6 +11,7 @@ import pytest
 import momentcube as mc
 from tests.engine.adapters.languages.support import (
     EXAMPLES,
+    column,
     compile_fortran,
     contents,
     each,
@@ -104,6 +105,17 @@ def test_a_calibration_recovers_known_parameters(language, folder):
     assert dict(fit.params) == pytest.approx(truth, rel=1e-5)
 
 
+@every_language
+def test_a_model_calibrates_itself(language, folder):
+    model, fixed = example(language, folder)
+    (name, values), (other, others) = GRIDS[language].items()
+    (expected,) = direct_calls(language, folder, [(values[1], others[1])])
+    moments, fixed = MOMENTS[language], {other: others[1], **(fixed or {})}
+    bounds = {name: (0.9 * values[1], 1.04 * values[1])}
+    found = mc.solve(mc.calibrated(model, {moments[0]: expected[0]}, bounds), fixed).moments
+    assert [found[name], found[moments[1]]] == pytest.approx([values[1], expected[1]], rel=1e-6)
+
+
 EDITS = {
     "fortran": ("1e-13_dp", "1e-12_dp"),
     "octave": ("1:4", "1:5"),
@@ -159,5 +171,5 @@ def test_two_workers_give_a_direct_calls_numbers_and_a_timeout_leaves_nothing(
     assert (cube.status[0] == TIMEOUT).all() and (cube.status[1:] == OK).all()
     assert psutil.wait_procs(processes_using(temporary), timeout=20)[1] == []
     assert list(temporary.iterdir()) == [] and contents(folder) == before
-    ours = np.stack([cube[moment].values[1:].ravel() for moment in MOMENTS[language]], axis=1)
+    ours = np.stack([column(cube, moment)[1:].ravel() for moment in MOMENTS[language]], axis=1)
     assert ours.tolist() == direct_calls(language, folder, itertools.product(values, others))

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import momentcube as mc
-from tests.engine.adapters.languages.support import contents, each, needs
+from tests.engine.adapters.languages.support import contents, each, needs, solved
 from tests.support import ERROR, NO_EQUILIBRIUM, NOT_CONVERGED, OK, momentcube, sweep, write
 
 both = each("octave", "r")
@@ -28,7 +28,7 @@ def test_numbers_go_in_and_come_back_to_the_last_bit(language, folder):
     edges = [5e-324, 2.2e-308, 1.7976931348623157e308, -0.0, 0.1, np.inf, -np.inf, 2.0**53 + 2]
     values = [*bits[np.isfinite(bits)].tolist(), *edges]
     model = function(language, folder, "m.same = p.x;", "list(same = p$x)")
-    returned = list(mc.solve(model, {"x": values}).moments.values())
+    returned = list(solved(model, {"x": values}).values())
     assert [struct.pack("d", v) for v in returned] == [struct.pack("d", v) for v in values]
 
 
@@ -52,7 +52,7 @@ def test_text_truth_values_and_matrices_arrive_as_data(language, folder):
         """,
     )
     given = {"label": text, "flag": False, "names": ["a b", "true"], "λ": 3}
-    moments = mc.solve(model, given | {"matrix": [[1, 2, 3], [4, 5, 6]]}).moments
+    moments = solved(model, given | {"matrix": [[1, 2, 3], [4, 5, 6]]})
     assert [moments[name] for name in ("same", "is_flag", "second", "n")] == [1, 1, 1, 3]
     assert (moments["table[0,2]"], moments["table[1,0]"]) == (3, 4) and np.isnan(moments["missing"])
     assert [moments[f"deep.cube[{at}]"] for at in ("1,0,0", "0,1,0", "0,0,1")] == [2, 3, 5]
@@ -122,7 +122,7 @@ def test_one_interpreter_serves_a_run_with_its_seed_and_warm_starts(language, fo
     assert cube.warm_started.values.tolist() == [False, True, False, True]
     assert len(set(cube.process.values)) == len(set(cube.draw.values)) == 1
     assert (cube.given_seed == 5).all() and (cube.iterations == 7).all()
-    assert mc.solve(model, {"a": 1}, seed=6).moments["draw"] != cube.draw.values[0]
+    assert solved(model, {"a": 1}, seed=6)["draw"] != cube.draw.values[0]
     with pytest.raises(ProcessLookupError):
         os.kill(int(cube.process.values[0]), 0)
 
@@ -155,6 +155,13 @@ def test_helpers_and_data_are_found_and_scratch_files_stay_private(language, fol
 
 
 @both
+def test_one_element_of_a_fixed_vector_can_be_swept(language, folder):
+    model = function(language, folder, "m.x = p.chi(1) + p.chi(2);", "list(x = sum(p$chi))")
+    cube = sweep(model, {"χ[1]": [0.5, 2]}, {"chi": [10, 20]})
+    assert cube.x.values.tolist() == [10.5, 12]
+
+
+@both
 def test_mistakes_get_clear_errors(language, folder):
     model = function(language, folder, "m = p.gamma;", "p$gamma")
     with pytest.raises(mc.MomentcubeError, match=r"never mentions 'gama'. Did you mean 'gamma'"):
@@ -182,7 +189,7 @@ def test_r_labels_its_vectors_and_tables_and_never_falls_back_on_a_built_in(fold
           cov = matrix(1:4, 2, dimnames = list(c("c", "y"), c("c", "y"))), x = solve(2))
         """
     write(folder / "labels.R", code)
-    assert mc.solve("labels.R:model").moments == {
+    assert solved("labels.R:model") == {
         **{"K/Y": 2, 'sd of "y"': 2, "wealth[35]": 1, "wealth[36]": 2},
         **{"cov[c,c]": 1, "cov[c,y]": 3, "cov[y,c]": 2, "cov[y,y]": 4, "x": 0.5},
     }
@@ -195,7 +202,7 @@ def test_an_octave_script_may_define_the_function_and_a_subfunction_is_refused(f
     body = "function m = first(p)\nm.x = 1;\nend\nfunction m = numbers(p)\nm.x = 2;\nend\n"
     write(folder / "script.m", "% Two functions.\n1;\n" + body)
     write(folder / "functions.m", "%{\nTwo functions.\n%}\n" + body)
-    assert mc.solve("script.m:numbers").moments == {"x": 2}
-    assert mc.solve("functions.m:first").moments == {"x": 1}
+    assert solved("script.m:numbers") == {"x": 2}
+    assert solved("functions.m:first") == {"x": 1}
     with pytest.raises(mc.MomentcubeError, match="Only the first function"):
         mc.solve("functions.m:numbers")

@@ -8,7 +8,14 @@ import numpy as np
 import pytest
 
 import momentcube as mc
-from tests.engine.adapters.languages.support import compile_fortran, contents, edit, needs, script
+from tests.engine.adapters.languages.support import (
+    compile_fortran,
+    contents,
+    edit,
+    needs,
+    script,
+    solved,
+)
 from tests.support import ERROR, NO_EQUILIBRIUM, OK, momentcube, sweep, write
 
 LINES = {"parameters": {"a": 1}, "input": "in.txt", "output": "out.txt"}
@@ -47,11 +54,10 @@ def test_a_namelist_keeps_every_bit_and_fortrans_ways_of_printing_are_read(folde
     xs = [-1e-300 / 3, 0.1 / 3, 1e200 / 3]
     cube = sweep(model, {"x": xs}, fixed={"n": 100.0})
     assert cube.listed.values.tolist() == cube.with_d.values.tolist() == xs
-    first = {name: values.item() for name, values in cube.isel(x=0).items()}
-    assert [first[f"vector[{at}]"] for at in range(3)] == defaults["v"]
-    assert [first["corner[0]"], first["corner[1]"]] == [2, 3]
-    assert [first[f"others[{at}]"] for at in range(3)] == [100, 1, 1]
-    assert first["special[0]"] == -np.inf and np.isnan(first["special[1]"])
+    first = cube.isel(x=0)
+    assert first.vector.values.tolist() == defaults["v"]
+    assert first.corner.values.tolist() == [2, 3] and first.others.values.tolist() == [100, 1, 1]
+    np.testing.assert_array_equal(first.special, [-np.inf, np.nan])
 
 
 def test_stale_or_missing_output_fails_and_the_first_failed_folders_are_kept(folder, temporary):
@@ -119,15 +125,12 @@ def test_a_template_takes_numbers_and_no_code(folder):
 
 def test_standard_input_and_json(folder):
     parameters = {"a": 1.5, "v": (1, 2)}
-    assert mc.program("cat", parameters=parameters, input="-", output="-")(a=1 / 3).moments == {
-        "a": 1 / 3,
-        "v[0]": 1,
-        "v[1]": 2,
-    }
-    model = mc.program(
-        ["cp", "p.json", "m.json"], parameters=parameters, input="p.json", output="m.json"
-    )
-    assert model(v=np.array([0.1, np.inf])).moments == {"a": 1.5, "v[0]": 0.1, "v[1]": np.inf}
+    piped = mc.program("cat", parameters=parameters, input="-", output="-")
+    assert piped(a=1 / 3).moments == {"a": 1 / 3, "v": [1, 2]}
+    assert solved(piped, {"v[1]": 0.25}) == {"a": 1.5, "v[0]": 1, "v[1]": 0.25}
+    files = {"input": "p.json", "output": "m.json"}
+    model = mc.program(["cp", *files.values()], parameters=parameters, **files)
+    assert solved(model, {"v": [0.1, np.inf]}) == {"a": 1.5, "v[0]": 0.1, "v[1]": np.inf}
 
 
 def test_every_part_of_a_program_counts_as_a_change(folder, store):

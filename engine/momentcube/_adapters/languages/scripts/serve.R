@@ -65,8 +65,11 @@ local(envir = new.env(parent = baseenv()), {
     values <- nested(numbers(value), shape)
     if (is.null(unlist(labels))) return(values)
     axes <- vapply(seq_along(shape), function(i) {
-      axis <- if (is.null(labels[[i]])) seq_len(shape[i]) - 1L else quoted(labels[[i]])
-      paste0(quoted(paste0(name, "_dim_", i - 1)), ":", listed(axis))
+      axis <- if (is.null(labels[[i]])) seq_len(shape[i]) - 1L else labels[[i]]
+      if (!all(grepl("^-?(0|[1-9][0-9]{0,8})([.][0-9]{0,3}[1-9])?$", axis))) axis <- quoted(axis)
+      given <- if (!anyDuplicated(names(labels))) names(labels)[i]
+      dimension <- if (isTRUE(nzchar(given))) given else paste0(name, "_dim_", i - 1)
+      paste0(quoted(dimension), ":", listed(axis))
     }, "")
     paste0('{"values":', values, ',"coords":{', paste(axes, collapse = ","), "}}")
   }
