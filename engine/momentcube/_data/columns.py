@@ -183,24 +183,20 @@ def _as_numbers(
 
 def read_labels(table: Table, column: str, codes: tuple[float, ...] | None = None) -> Labels:
     """35, 35.0 and 035 are one label, named 35, if the whole column is of numbers."""
-    rows, distinct = pd.factorize(np.array(table.cells[column], dtype=object))
-    present = [cell for cell in distinct if not is_missing(cell)]
-    keys: list[float | str | None]
-    if present and all(map(is_number, present)):
-        few = dataclasses.replace(table, cells={column: list(distinct)})
-        try:
-            numbers = few.numbers(column)
-        except InputError:
-            # The whole column names the right line, and other columns may settle a decimal mark.
-            by_cell = dict(zip(table.cells[column], table.numbers(column), strict=True))
-            numbers = [by_cell[cell] for cell in distinct]
-        keys = [None if n != n or n in (codes or ()) else n for n in numbers]
-    else:
-        keys = [(_label(c) if isinstance(c, float) else str(c)) or None for c in distinct]
-    ordered = sorted({key for key in keys if key is not None})
-    rank = {key: at for at, key in enumerate(ordered)}
-    ranks = np.array([-1 if key is None else rank[key] for key in keys])
-    return Labels(ranks[rows], [key if isinstance(key, str) else _label(key) for key in ordered])
+    cells = table.cells[column]
+    numbers = table.plain_numbers(column)
+    if numbers is None and all(is_number(cell) or is_missing(cell) for cell in set(cells)):
+        numbers = np.array(table.numbers(column), dtype=float)
+    # Long identifiers would run together as floats.
+    if numbers is not None and not (np.abs(numbers) >= 2**53).any():
+        ranks, values = pd.factorize(
+            np.where(np.isin(numbers, codes or ()), np.nan, numbers), sort=True
+        )
+        return Labels(ranks, list(map(_label, values.tolist())))
+    rows, distinct = pd.factorize(np.array(cells, dtype=object))
+    texts = [(_label(cell) if isinstance(cell, float) else str(cell)) or None for cell in distinct]
+    ranks, names = pd.factorize(np.array(texts, dtype=object), sort=True)
+    return Labels(ranks[rows], list(names))
 
 
 def warn_of_near_twins(table: Table, column: str) -> None:

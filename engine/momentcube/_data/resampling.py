@@ -1,6 +1,7 @@
 """Which rows make up one bootstrap sample."""
 
 import math
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -67,13 +68,23 @@ def _best_length(values: NDArray[np.float64]) -> float:
     centred = values - values.mean()
     quiet_run = 5
     most_lags = min(math.ceil(math.sqrt(size)) + quiet_run, size - 1)
-    lags = np.arange(1, most_lags + 1)
-    padded = 2 ** (size + most_lags).bit_length()
-    covariance = np.fft.irfft(np.abs(np.fft.rfft(centred, padded)) ** 2, padded)
-    correlation = covariance[lags] / covariance[0]
-    quiet = np.abs(correlation) < 2 * math.sqrt(math.log10(size) / size)
-    last = next((lag for lag in range(most_lags) if quiet[lag : lag + quiet_run].all()), most_lags)
-    window = np.clip(2 - 2 * lags / min(2 * max(last, 1), most_lags), 0, 1)
+    variance = centred @ centred
+
+    @cache
+    def correlation_at(lag: int) -> float:
+        return float(centred[lag:] @ centred[:-lag] / variance)
+
+    def is_quiet_after(lag: int) -> bool:
+        following = range(lag + 1, min(lag + quiet_run, most_lags) + 1)
+        return all(
+            abs(correlation_at(k)) < 2 * math.sqrt(math.log10(size) / size) for k in following
+        )
+
+    last = next(filter(is_quiet_after, range(most_lags)), most_lags)
+    width = min(2 * max(last, 1), most_lags)
+    lags = np.arange(1, width + 1)
+    correlation = np.array([correlation_at(lag) for lag in lags.tolist()])
+    window = np.clip(2 - 2 * lags / width, 0, 1)
     long_run = 1 + 2 * window @ correlation
     spread = 2 * (window * lags) @ correlation
     return float(1.5 * size * (spread / long_run) ** 2) ** (1 / 3) if long_run else math.inf

@@ -28,7 +28,7 @@ from momentcube._data.timeline import Floats, Integers
 from momentcube._data.trends import plainly_trends
 from momentcube._data.wanted import Series, Wanted, require_distinct_names
 
-_COUNTS_AT_ONCE = 1_000_000
+_COUNTS_AT_ONCE = 4_000_000
 _ROUNDING = 1e-13
 _MORE_ROWS = "Choose more rows, or shorter lags and filters."
 
@@ -176,7 +176,7 @@ class SeriesMoments:
         share = [wanted.number] if statistic.takes_share else []
         moments = []
         for name, rows in self._by_group(wanted.name, used):
-            values, slots = stacked[:, rows], self._slots[rows]
+            values, slots = stacked.take(rows, axis=1), self._slots[rows]
             self._require_variation(name, texts, values, slots)
             weights = None if sample.weights is None else sample.weights[rows]
             estimator = statistic.build(values, weights, *share)

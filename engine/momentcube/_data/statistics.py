@@ -44,11 +44,15 @@ def _mean(values: Floats, weights: Floats | None) -> Estimator:
 
 def _covariances(values: Floats, weights: Floats | None) -> Callable[[Floats], Floats]:
     """n/(n − 1) · Σ w (x − x̄)(y − ȳ) / Σ w, as (samples, series, series)."""
-    size, ones = len(values), np.ones(values.shape[1])
-    weights = ones if weights is None else weights
+    size = len(values)
     centred = values - np.average(values, axis=1, weights=weights)[:, None]
     left, right = np.triu_indices(size)
-    terms = np.vstack([ones, weights, weights * centred, weights * centred[left] * centred[right]])
+    terms = np.empty((2 + size + len(left), values.shape[1]))
+    terms[:2], terms[2 : 2 + size] = 1, centred
+    for row, one, other in zip(terms[2 + size :], left, right, strict=True):
+        np.multiply(centred[one], centred[other], out=row)
+    if weights is not None:
+        terms[1:] *= weights
 
     def estimate(counts: Floats) -> Floats:
         sums = counts @ terms.T

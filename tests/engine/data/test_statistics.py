@@ -198,3 +198,10 @@ def test_labels_that_differ_only_in_spelling_are_pointed_out(options):
         found(
             SURVEY.assign(sex=sex, firm=SURVEY.id.astype(str) + "-" + sex), f"--series x {options}"
         )
+
+
+def test_identifiers_too_long_for_a_float_stay_apart():
+    one(SURVEY, "mean:x", "--cluster id")
+    short = errors()["m"]
+    one(SURVEY.assign(id=SURVEY.id + 10**18), "mean:x", "--cluster id")
+    assert errors()["m"] == exactly(short)

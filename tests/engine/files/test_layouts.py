@@ -199,6 +199,8 @@ def test_indicators_by_country_become_a_panel(save):
 
 def test_a_row_of_numbers_like_years_is_data_under_names(save):
     assert series(save("firm,a,b,y\nA,1901,1950,2000\nB,1,2,3\n"), "y") == [2000, 3]
+    assert series(save(",a,b,y\nA,1901,1950,2000\nB,1,2,3\n"), "y") == [2000, 3]
+    assert series(save("y,kind\n2000,a\n2010,a\n2020,a\n500,b\n"), "y") == [2000, 2010, 2020, 500]
 
 
 def test_columns_with_no_names(save):

@@ -2,6 +2,7 @@
 
 import re
 from decimal import Decimal
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 # Text files give only text. Workbooks and Stata files also give numbers.
@@ -116,6 +117,7 @@ def is_missing(cell: Cell) -> bool:
     return isinstance(cell, str) and (cell in _MISSING_WORDS or bool(_MISSING.fullmatch(cell)))
 
 
+@lru_cache(maxsize=2**14, typed=True)
 def is_value(cell: Cell) -> bool:
     """Whether a cell is something that data hold, and titles and column names seldom do."""
     if not isinstance(cell, str):

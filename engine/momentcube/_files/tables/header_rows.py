@@ -79,11 +79,11 @@ def _names_groups(row: Row, header: Row) -> bool:
 
 
 def _row_of_dates(rows: list[Row]) -> int | None:
-    """Under a row of names as wide as itself, a row of years is data."""
+    """Under a row of names as wide as itself, but for a label, a row of years is data."""
     for position, row in enumerate(rows[:-1]):
         if dates_run_across(row):
-            wide = len(filled(row)) - 1
-            named = any(len(filled(above)) > max(wide, 2) for above in rows[:position])
+            width = max(len(filled(row)) - 1, 3)
+            named = any(len(filled(above)) >= width for above in rows[:position])
             return None if named or dates_run_across(rows[position + 1]) else position
     return None
 

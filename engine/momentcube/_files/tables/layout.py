@@ -169,9 +169,7 @@ def _end_of_data(body: list[Row], header: Row | None, key: int | None) -> int:
     def follows_the_dates(row: Row) -> bool:
         if key is None or resembles_date(cell_at(row, key)):
             return False
-        has_numbers = any(map(is_number, row.cells[key + 1 :]))
-        is_lone_number = len(filled(row)) == 1 and is_number(filled(row)[0])
-        return is_detail(row) or not (has_numbers or is_lone_number or len(body[0].cells) == 1)
+        return is_detail(row) or not (any(map(is_number, row.cells)) or len(body[0].cells) == 1)
 
     end = len(body)
     while end and (
