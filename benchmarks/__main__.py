@@ -18,6 +18,7 @@ NAMES = (
     "driver",
     "query",
     "languages",
+    "data_moments",
     "intermediary",
     "segmented_markets",
     "limited_liability",

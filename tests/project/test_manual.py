@@ -17,7 +17,8 @@ from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # Its commands need other machines; tests/engine/runtime/executors runs its recipes on this one.
-NOT_RUN = {"clusters.md"}
+# The tutorial needs data, which test_tutorial.py makes up.
+NOT_RUN = {"tutorial.md", "clusters.md"}
 BLOCK = re.compile(r"(?:`([\w.]+\.\w+)`:\n\n)?^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 WITH_EXAMPLES = [
     page
@@ -32,6 +33,12 @@ def name(page):
 
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=name)
 def test_the_examples_run(page, tmp_path):
+    run_examples(page, tmp_path)
+
+
+def run_examples(page, tmp_path):
+    """What each command printed."""
+    printed = []
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     for file, language, text in BLOCK.findall(page.read_text()):
         if file:
@@ -44,6 +51,8 @@ def test_the_examples_run(page, tmp_path):
                 [*command, text], cwd=tmp_path, env=environment, capture_output=True, text=True
             )
             assert done.returncode == 0, f"{text}\n{done.stderr}"
+            printed.append(done.stdout)
+    return printed
 
 
 def anchors(page):
