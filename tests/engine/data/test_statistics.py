@@ -10,6 +10,7 @@ import momentcube as mc
 from momentcube._core.errors import InputError
 from momentcube._data import progress
 from tests.engine.data.support import errors, exactly, found, one
+from tests.support import calibrate
 
 RANDOM = np.random.default_rng(3)
 SURVEY = pd.DataFrame(
@@ -205,3 +206,13 @@ def test_identifiers_too_long_for_a_float_stay_apart():
     short = errors()["m"]
     one(SURVEY.assign(id=SURVEY.id + 10**18), "mean:x", "--cluster id")
     assert errors()["m"] == exactly(short)
+
+
+def test_a_profile_by_group_calibrates_a_vector_moment():
+    def flat(level=0.0):
+        return {"wealth": pd.Series(level, index=[5, 35, 100])}
+
+    found(SURVEY, "--moment wealth=mean:x --by age")
+    fit = calibrate(flat, "targets.csv", {"level": (0, 5)}, covariance="covariance.csv")
+    pooled = np.average(SURVEY.groupby("age").x.mean(), weights=errors() ** -2)
+    assert fit.params["level"] == pytest.approx(pooled, abs=0.01 * errors().min())
