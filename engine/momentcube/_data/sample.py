@@ -222,9 +222,10 @@ class Sampler:
                 f"{f' (values are missing: {listed})' if counts else ''}. "
                 "Choose more rows, or fewer series with --series."
             )
+        advice = " To use all of a series, ask for it alone." if len(absent) > 1 else ""
         return listed and (
             f"{self._table.source}: {meets.sum() - selected.sum()} of {meets.sum()} rows are left "
-            f"out of every moment, because values are missing: {listed}."
+            f"out of every moment, because values are missing: {listed}.{advice}"
         )
 
     def _refuse_repeats(self, positions: Integers, timeline: Timeline, complete: Mask) -> None:
