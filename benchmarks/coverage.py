@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -23,11 +24,13 @@ class Replications:
         return (np.abs(self.t_ratios) < 1.959964).mean(axis=0)
 
 
-def replicate(family: Callable[[int], Sample], seeds: Iterable[int]) -> Replications:
+def replicate(
+    family: Callable[[int], Sample], seeds: Iterable[int], **options: Any
+) -> Replications:
     rows = []
     for seed in seeds:
         sample = family(seed)
-        fit = sample.calibrate()
+        fit = sample.calibrate(**options)
         errors = list(fit.standard_errors.values()) if fit.standard_errors else np.nan
         ratios = (list(fit.params.values()) - sample.truth) / errors
         rows.append((ratios, np.nan if fit.j_pvalue is None else fit.j_pvalue, fit.n_solves))

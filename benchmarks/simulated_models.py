@@ -3,11 +3,14 @@
 Each makes a `Sample` from a seed: data drawn at the truth, and a model with draws of its own.
 """
 
+import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import momentcube as mc
 
@@ -22,6 +25,7 @@ class Sample:
     truth: np.ndarray
     bounds: np.ndarray  # (parameters, 2)
     simulation_ratio: float | None
+    precision: float | None = None
 
     def calibrate(self, **options: Any) -> mc.Calibration:
         names = [f"p{at}" for at in range(len(self.truth))]
@@ -32,7 +36,7 @@ class Sample:
             return dict(zip(rows, found.tolist(), strict=True))
 
         return mc.calibrate(
-            model,
+            mc.model(model, precision=self.precision),
             dict(zip(rows, self.targets, strict=True)),
             dict(zip(names, self.bounds.tolist(), strict=True)),
             covariance=self.covariance,
@@ -178,6 +182,25 @@ def logit_shares(seed: int) -> Sample:
     errors = np.sqrt(shares * (1 - shares) / 10_000)
     targets = shares + errors * generator.normal(size=60)
     return Sample(moments, targets, np.diag(errors**2), truth, np.tile([-3.0, 3.0], (20, 1)), None)
+
+
+def segmented_markets(seed: int) -> Sample:
+    """The shipped calibration, whose relative weights are those of errors of 1%."""
+    from momentcube_models.segmented_markets import segmented_markets as model
+
+    sweeps = Path(__file__).resolve().parents[1] / "sweeps"
+    free = tomllib.loads((sweeps / "segmented_markets_smm.toml").read_text())["calibrate"]["free"]
+    targets = pd.read_csv(sweeps / "segmented_markets_targets.csv", index_col="moment")["value"]
+
+    def moments(point: np.ndarray) -> np.ndarray:
+        found = model(**dict(zip(free, point.tolist(), strict=True))).moments
+        return np.array([found[name] for name in targets.index])
+
+    values, bounds = targets.to_numpy(), np.array(list(free.values()), dtype=float)
+    unknown = np.full(len(free), np.nan)
+    return Sample(
+        moments, values, np.diag((values / 100) ** 2), unknown, bounds, None, model.precision
+    )
 
 
 ROUGH_FAMILIES = (

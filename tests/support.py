@@ -62,3 +62,8 @@ def recording(function):
 
 def calibrate(model, targets, free, **options):
     return mc.calibrate(model, targets, free, **{"executor": "serial", "progress": False} | options)
+
+
+def said(result):
+    """A calibration's summary, without its line breaks."""
+    return " ".join(result.summary().split())

@@ -11,8 +11,8 @@ row that is not finite is a failed solve.
 """
 
 import math
-from collections.abc import Generator, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Generator, Iterable, Sequence
+from dataclasses import astuple, dataclass
 from typing import TypeVar
 
 import numpy as np
@@ -21,16 +21,18 @@ from momentcube._numerics.finite_differences import parabola_slope
 from momentcube._numerics.roughness import (
     Regression,
     is_curvature,
-    is_smooth_side,
     regress,
     slope_jump,
+    unsmoothness,
+    wiggles,
 )
 
 Result = TypeVar("Result")
 Probe = Generator[list[float], np.ndarray, Result]
 
-_STEADY = 0.05  # the relative error at which a window stops growing
-_WINDOW_RUNGS = 5
+_STEADY = 0.04  # the relative error at which a window stops growing
+_FIRST_RUNGS, _MOST_RUNGS = 6, 9  # in a window
+_FEWEST_POINTS = 8
 # A stencil is two points, each a side and a number of rungs below the step.
 _CENTRAL, _ABOVE, _BELOW = ((1, 0), (-1, 0)), ((1, 0), (1, 1)), ((-1, 0), (-1, 1))
 _Stencil = tuple[tuple[int, int], tuple[int, int]]
@@ -59,6 +61,7 @@ class Slopes:
     errors: np.ndarray
     windows: np.ndarray  # the half-width of a rough moment's regression, and 0 for a smooth one
     scatter: np.ndarray  # a rough moment's standard deviation about its trend
+    jitter: np.ndarray  # (any, moments), whose Gram matrix is the covariance of short-lived errors
     kinks: np.ndarray  # the slope just above the point less that just below
     breaks: np.ndarray  # how far a lone kink or jump nearby moves the slope over a wide step
 
@@ -67,10 +70,19 @@ class Slopes:
         return self.windows > 0
 
 
+def jitter_covariance(lines: Sequence[Slopes]) -> np.ndarray:
+    """Averaged, for each moment, over the lines along which it is rough."""
+    counts = np.maximum(np.sum([line.is_rough for line in lines], axis=0), 1)
+    factor = np.vstack([line.jitter for line in lines]) / np.sqrt(counts)
+    return np.asarray(factor.T @ factor)
+
+
 def first_offsets(line: Line) -> list[float]:
     """What `measure_slopes` asks for first. For gently curved moments it asks for no more."""
     points, top = _Points(line), _top_rung(line)
-    likely = [top + rungs for rungs in (0, 2, 1, 3, 4, 6, -1, -2, 8, -3, -4) if top + rungs >= 0]
+    likely = [
+        top + rungs for rungs in (0, 2, 1, 3, -1, -2, 4, -3, -4, 6, -5, -6, 8) if top + rungs >= 0
+    ]
     ahead = points.both_sides(likely[: max(line.spare // 2 - 1, 1)])
     return list(filter(points.has_room, [line.narrow, -line.narrow, *ahead]))
 
@@ -139,6 +151,8 @@ class _Ladder:
         self._slope = slope
         self._least_slope = self._line.unit / self._line.wide
         self._size = np.maximum(np.abs(slope), self._least_slope)
+        self._is_level = points.is_flat(2 * narrow)
+        self._is_curved = np.zeros(len(slope), dtype=bool)  # smooth beyond doubt
         self._steps: list[float] = []
         self._gaps: list[np.ndarray] = []  # the slope over each step, less the narrow one
 
@@ -161,32 +175,40 @@ class _Ladder:
 
     def _measure_from(self, stencil: _Stencil, top: int) -> Probe[Slopes]:
         points = self._points
-        is_rough = yield from self._unexplained(stencil, top)
-        if (is_suspect := points.is_flat(points.step(top)) & self._line.may_be_steps).any():
+        is_suspect = yield from self._unexplained(stencil, top)
+        if (points.is_flat(points.step(top)) & self._line.may_be_steps).any():
             for side in (0, 1):
                 rung = next((r for r in range(top) if points.step(r) <= self._line.room[side]), top)
                 yield from points.fetch([(2 * side - 1) * points.step(rung)])
-            is_rough |= is_suspect & ~points.is_flat(math.inf)
+        furthest = np.abs(self._departures(-math.inf, math.inf)[1]).max(axis=0)
+        is_suspect |= self._is_level & (furthest > self._line.agreement * self._size)
         smooth = self._smooth()
-        return (yield from self._with_rough(smooth, is_rough, top)) if is_rough.any() else smooth
+        if not is_suspect.any():
+            return smooth
+        return (yield from self._look_closer(smooth, is_suspect, top))
 
     def _unexplained(self, stencil: _Stencil, rung: int) -> Probe[np.ndarray]:
-        """Go down the ladder until each gap has faded as curvature does, or has failed to."""
-        points, gaps = self._points, self._gaps
+        """Go down the ladder until each gap is too small to matter. It is curvature if it then
+        fades as the step's square, twice running; jumps can mimic that once."""
+        points = self._points
         tolerance = self._line.agreement * self._size + self._line.resolution / self._steps[0]
-        is_rough = np.abs(gaps[0]) > tolerance
-        is_open = is_rough & ~points.is_flat(2 * self._narrow)
-        order = 4 if stencil == _CENTRAL else 3
-        while is_open.any() and points.step(rung := rung + 2) > 2 * self._narrow:
-            if not (yield from self._add_rung(stencil, rung)):
-                break
-            steps, last = np.array(self._steps[-3:]), np.array(gaps[-3:])
-            # A large gap is beyond Taylor's theorem, and could fit it only by chance.
-            is_small = np.abs(gaps[-2]) <= (0.15 if len(gaps) == 2 else 0.5) * self._size
-            is_explained = is_open & is_small & is_curvature(steps, last, self._narrow, order)
-            is_rough &= ~is_explained
-            is_open &= ~is_explained & (np.abs(gaps[-2]) > tolerance)
-        return is_rough
+        is_wide = np.abs(self._gaps[0]) > tolerance
+        is_moved = np.abs(self._departures(-math.inf, math.inf)[1]) > tolerance
+        if (self._is_level & is_moved.all(axis=0)).any():  # a staircase, beyond doubt
+            return is_wide
+        is_open = is_wide & ~self._is_level
+        while is_open.any() and points.step(rung + 4) > 1.2 * self._narrow:
+            lower = [(side, rung + down + by) for down in (2, 4) for side, by in stencil]
+            yield from points.fetch(side * points.step(at) for side, at in lower)
+            for down in (2, 4) if len(self._steps) == 1 else (4,):
+                if not (yield from self._add_rung(stencil, rung + down)):
+                    return is_wide & ~self._is_curved
+            steps, gaps = np.array(self._steps[-3:]), np.array(self._gaps[-3:])
+            fades = is_curvature(steps, gaps, self._narrow, tolerance / 500)
+            self._is_curved |= is_open & fades & (np.abs(gaps[0]) > tolerance / 10)
+            is_open &= ~self._is_curved & (np.abs(gaps[1:]) > tolerance / 10).any(axis=0)
+            rung += 2
+        return is_wide & ~self._is_curved
 
     def _smooth(self) -> Slopes:
         points, none = self._points, np.zeros(len(self._slope))
@@ -198,82 +220,78 @@ class _Ladder:
                 kinks = slope_jump(steps, [(points.rises[s] + points.rises[-s]) / s for s in steps])
         is_flat = points.is_flat(max(self._steps, default=math.inf))
         values, kinks, truncation = np.where(is_flat, 0.0, [self._slope, kinks, truncation])
-        return Slopes(values, truncation + np.abs(kinks) / 2, none, none, kinks, none)
+        return Slopes(values, truncation + np.abs(kinks) / 2, none, none, none[None], kinks, none)
 
-    def _with_rough(self, smooth: Slopes, is_rough: np.ndarray, top: int) -> Probe[Slopes]:
-        found = yield from self._regress_until_steady(is_rough, top)
-        if found is None:  # failures left too few points
-            return replace(smooth, breaks=np.abs(self._gaps[0]) * is_rough)
-        best, windows = found
-        is_lone = is_rough & (yield from self._has_smooth_side(is_rough, top, best.slope))
-        is_rough = is_rough & ~is_lone
-        return Slopes(
-            values=np.where(is_rough, best.slope, smooth.values),
-            errors=np.where(is_rough, best.error, smooth.errors),
-            windows=windows * is_rough,
-            scatter=best.scatter * is_rough,
-            kinks=smooth.kinks * ~is_rough,
-            breaks=np.abs(best.slope - smooth.values) * is_lone,
+    def _look_closer(self, smooth: Slopes, is_suspect: np.ndarray, top: int) -> Probe[Slopes]:
+        """Grow a window until every rough moment's slope is steady, or past its best.
+
+        Every moment is tested in every window, since one's jumps may hide in another that slopes
+        smoothly between them. A lone kink or jump leaves one side smooth, and is not roughness.
+        """
+        best = Regression(
+            smooth.values, np.full(len(is_suspect), np.inf), smooth.scatter, smooth.scatter
         )
-
-    def _regress_until_steady(
-        self, is_rough: np.ndarray, top: int
-    ) -> Probe[tuple[Regression, np.ndarray] | None]:
-        """Each moment's best regression, with the scatter nearest the point; and its window."""
-        points = self._points
-        fits: list[Regression] = []
-        windows: list[float] = []
-        every, chosen = np.arange(len(is_rough)), np.zeros(len(is_rough), dtype=int)
-        for rung in range(top, -1, -1):
-            if (top - rung) % 2 or rung == top:  # two rungs a round
-                yield from self._fill_window(max(rung - (rung < top), 0), rung + _WINDOW_RUNGS)
-            offsets, rises = points.between(-points.step(rung), points.step(rung))
-            is_spread = np.abs(offsets) > min(2 * self._narrow, points.step(rung + _WINDOW_RUNGS))
-            if is_spread.sum() < 6:
+        was_suspect = is_suspect
+        windows, is_past_its_best = smooth.windows, np.zeros_like(is_suspect)
+        for rung in dict.fromkeys([*range(max(top - 2, 0), 0, -2), 0]):
+            offsets, rises = yield from self._fill_window(rung)
+            if len(offsets) < _FEWEST_POINTS or not (sides := self._broken_sides(rung)):
                 continue
-            fit = regress(offsets[is_spread], rises[is_spread])
-            is_blind = points.is_flat(points.step(rung))
-            fits.append(replace(fit, error=np.where(is_blind, np.inf, fit.error)))
-            windows.append(float(np.abs(offsets).max()))
-            # An error is itself estimated, so a narrower window must win clearly.
-            scores = [fit.error * window**-0.3 for fit, window in zip(fits, windows, strict=True)]
-            chosen = np.argmin(scores, axis=0)
-            is_steady = fits[-1].error <= _STEADY * np.maximum(np.abs(fit.slope), self._least_slope)
-            is_past_its_best = (chosen < len(fits) - 2) & ~is_blind
-            if not (is_rough & ~is_steady & ~is_past_its_best).any():
+            is_open = (np.all(sides, axis=0) | (windows > 0)) & ~is_past_its_best
+            is_open &= ~self._is_curved
+            if is_open.any():
+                fit = regress(offsets, rises, self._line.wide)
+                is_refuted = np.abs(fit.slope - self._slope) > 2 * fit.error
+                is_open &= was_suspect | is_refuted | (windows > 0)
+                is_worse = fit.error > np.maximum(
+                    1.5 * best.error, np.abs(fit.slope - best.slope) / 2
+                )
+                is_past_its_best |= is_open & is_worse
+                best = Regression(*np.where(is_open & ~is_worse, astuple(fit), astuple(best)))
+                windows = np.where(is_open & ~is_worse, np.abs(offsets).max(), windows)
+            is_suspect = is_suspect & (np.any(sides, axis=0) | self._is_level)
+            is_steady = best.error <= _STEADY * np.maximum(np.abs(best.slope), self._least_slope)
+            may_break_again = is_suspect & (self._is_level | (rung > top - 3))
+            if not np.where(windows > 0, ~is_steady & ~is_past_its_best, may_break_again).any():
                 break
-        if not fits:
-            return None
-        slope, error, scatter = np.array([(f.slope, f.error, f.scatter) for f in fits]).swapaxes(
-            0, 1
+        is_rough = windows > 0
+        furthest = np.abs(self._departures(-math.inf, math.inf)[1]).max(axis=0)
+        return Slopes(
+            values=best.slope,
+            errors=np.where(is_rough, best.error, smooth.errors),
+            windows=windows,
+            scatter=best.scatter,
+            jitter=wiggles(offsets, rises) * best.jitter if is_rough.any() else smooth.jitter,
+            kinks=smooth.kinks * ~is_rough,
+            breaks=np.where(self._is_level, furthest, np.abs(self._gaps[0]))
+            * (is_suspect & ~is_rough),
         )
-        nearest = np.isfinite(error).argmax(axis=0)
-        best = Regression(slope[chosen, every], error[chosen, every], scatter[nearest, every])
-        return best, np.array(windows)[chosen]
 
-    def _fill_window(self, first: int, last: int) -> Probe[None]:
-        points = self._points
-        yield from points.fetch(points.both_sides(range(first, last)))
-        if len(points.between(-points.step(first), points.step(first))[0]) < 2 * _WINDOW_RUNGS:
-            yield from points.fetch(points.both_sides(rung + 0.5 for rung in range(first, last)))
+    def _departures(self, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
+        offsets, rises = self._points.between(low, high)
+        is_wide = np.abs(offsets) > 2 * self._narrow
+        rises = rises.reshape(len(offsets), len(self._slope))[is_wide]
+        return offsets[is_wide], rises / offsets[is_wide, None] - self._slope
 
-    def _has_smooth_side(
-        self, is_rough: np.ndarray, top: int, trend: np.ndarray
-    ) -> Probe[np.ndarray]:
-        """A lone kink or jump leaves one side smooth, however far it is followed. The narrow
-        slope is then the true one."""
-        points = self._points
-        tolerance = 0.02 * np.abs(trend - self._slope)
+    def _broken_sides(self, rung: int) -> list[np.ndarray]:
+        """For each side that has points enough, which moments are not smooth along it."""
+        reach, found = self._points.step(rung), []
+        largest = np.abs(self._departures(-reach, reach)[1]).max(axis=0, initial=0)
+        tolerance = np.maximum(0.01 * largest, self._line.agreement / 4 * self._size)
+        for ends in ((-reach, 0), (0, reach)):
+            offsets, departures = self._departures(*ends)
+            if len(offsets) >= _FIRST_RUNGS - 1 and np.abs(offsets).max() > reach / 3:
+                noise = self._line.resolution / np.abs(offsets).min()
+                found.append(unsmoothness(offsets, departures) > tolerance + noise)
+        return found
 
-        def check() -> np.ndarray:
-            sides = points.between(-math.inf, 0), points.between(0, math.inf)
-            found = [
-                is_smooth_side(offsets, rises, self._slope, tolerance)
-                for offsets, rises in sides
-                if len(offsets) >= _WINDOW_RUNGS and np.abs(offsets).max() >= points.step(top)
-            ]
-            return np.asarray(np.any([np.zeros_like(is_rough), *found], axis=0))
-
-        if (check() & is_rough).any():
-            yield from points.fetch(points.both_sides(range(max(top - 3, 0), top)))
-        return check()
+    def _fill_window(self, rung: int) -> Probe[tuple[np.ndarray, np.ndarray]]:
+        """The points within this rung's step, but not those so close in that they see no jumps."""
+        points, rungs = self._points, range(rung, rung + _FIRST_RUNGS)
+        reach = points.step(rung)
+        yield from points.fetch(points.both_sides(rungs))
+        if len(points.between(-reach, reach)[0]) < 2 * _FIRST_RUNGS:  # one side is barred
+            yield from points.fetch(points.both_sides(at + 0.5 for at in rungs))
+        offsets, rises = points.between(-reach, reach)
+        is_spread = np.abs(offsets) >= points.step(rung + _MOST_RUNGS - 1)
+        return offsets[is_spread], rises[is_spread]

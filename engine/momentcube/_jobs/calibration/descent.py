@@ -7,6 +7,8 @@ import numpy as np
 from momentcube._jobs.calibration.problem import Evaluation, Problem, Steps, moved
 from momentcube._numerics.least_squares import bounded_step
 
+ROUGHNESS_TESTS = 3  # one line may happen to run along the jumps
+
 
 @dataclass(eq=False)
 class Descent:
@@ -14,7 +16,7 @@ class Descent:
     movable: np.ndarray  # a mask; a profile holds one parameter
     converged: bool = False
     is_jagged: bool = False  # the moments are rough, so it takes no small steps
-    may_be_rough: bool = True  # False once that has been tested
+    roughness_tests: int = ROUGHNESS_TESTS  # how many more it may make
     slopes: np.ndarray | None = None  # of the residual near `best`, in the unit box
     at_edge: list[int] = field(default_factory=list)  # parameters stopped by failing solves
     rivals: list["Descent"] = field(default_factory=list)  # the search's others

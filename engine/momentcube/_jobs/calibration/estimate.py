@@ -12,7 +12,11 @@ from momentcube._jobs.calibration.inference_jacobian import (
 )
 from momentcube._jobs.calibration.levenberg_marquardt import refine
 from momentcube._jobs.calibration.problem import Evaluation, Problem, Stage, Steps, best_of
-from momentcube._jobs.calibration.significance import MEANINGLESS, chi_square_unit
+from momentcube._jobs.calibration.significance import (
+    MEANINGLESS,
+    chi_square_unit,
+    gain_worth_a_round,
+)
 from momentcube._numerics.least_squares import bounded_step
 from momentcube._numerics.steady_slopes import Slopes
 
@@ -57,7 +61,7 @@ class Estimate:
     def _refine_again(self, start: Evaluation, *, is_jagged: bool) -> Steps[None]:
         descent = self.descent
         self.derivatives, descent.converged = None, False
-        descent.best, descent.is_jagged, descent.may_be_rough = start, is_jagged, False
+        descent.best, descent.is_jagged, descent.roughness_tests = start, is_jagged, 0
         yield from refine(self._problem, descent)
 
     def _settle_smooth(self, *, may_polish: bool) -> Steps[bool]:
@@ -71,9 +75,11 @@ class Estimate:
             return True
         step, point = descent.plan(problem, slopes, 0.01)
         move = (np.abs(step) * problem.width / problem.scale(centre.point)).max()
-        trial = centre if move < 1e-9 else (yield from problem.evaluate_one(point))
+        gain = descent.predicted_gain(slopes, step)
+        is_there = move < 1e-9 or gain < gain_worth_a_round(problem, centre)
+        trial = centre if is_there else (yield from problem.evaluate_one(point))
         noise = problem.noise(centre.moments)
-        is_promising = descent.predicted_gain(slopes, step) > 1e-6 * centre.loss + 100 * noise
+        is_promising = gain > 1e-6 * centre.loss + 100 * noise
         if is_promising and not trial.is_usable:  # a failing region ended the descent
             culprits = yield from descent.failing_parts(problem, step)
             descent.at_edge = culprits or np.flatnonzero(step).tolist()
@@ -137,8 +143,8 @@ class Estimate:
             )
             descent.best = best_of([trend, centre, *others])  # on a level step, the trend decides
             if centre.loss - descent.best.loss <= MEANINGLESS * unit:
-                height, fruitless = height / 4, fruitless + 1
-            if fruitless == (1 if not count else 2 if count > 8 * size else 3):
+                height, fruitless = height / 2, fruitless + 1
+            if fruitless == (1 if not count else 2 if count > 8 * size else 4):
                 return
 
     def _trend_minimum(self, reach: np.ndarray) -> np.ndarray:

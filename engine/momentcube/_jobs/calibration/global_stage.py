@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import optuna
 from optuna.distributions import FloatDistribution
+from scipy.stats import qmc
 
 from momentcube._core.errors import RunError
 from momentcube._jobs.calibration.problem import Evaluation, Problem, Steps
@@ -14,6 +15,7 @@ from momentcube._jobs.calibration.samplers import GENERATION, SOBOL_BATCH, make_
 from momentcube.contract import MomentcubeError
 
 _FIRST_BATCH = 32  # spread over the whole box, so a model that fails at all of them is broken
+_NEIGHBOURHOOD = 0.15  # of the distance between the bounds, to either side
 
 
 def search_space(problem: Problem) -> dict[str, FloatDistribution]:
@@ -43,6 +45,7 @@ class GlobalStage:
         self._space = search_space(problem)
         self._is_adaptive = sampler not in ("sobol", "random")
         self._asked = 0
+        self._seed = seed
         study.sampler = make_sampler(sampler, self._space, seed)
 
     def sample(self, count: int) -> Steps[list[Evaluation]]:
@@ -61,3 +64,16 @@ class GlobalStage:
                     self._study.tell(trial, evaluation.loss)
             evaluations += found
         return evaluations
+
+    def sample_around(self, centre: np.ndarray, count: int) -> Steps[list[Evaluation]]:
+        """Within a smaller box. A narrow basin often lies beside a wide one that fits less well."""
+        problem = self._problem
+        logs = problem.spans_decades
+        low, high, middle = (
+            np.where(logs, np.log(np.where(logs, point, 1)), point)
+            for point in (problem.low, problem.high, centre)
+        )
+        reach = _NEIGHBOURHOOD * (high - low)
+        low, high = np.maximum(low, middle - reach), np.minimum(high, middle + reach)
+        points = low + qmc.Halton(len(centre), rng=self._seed).random(count) * (high - low)
+        return (yield from problem.evaluate(np.where(logs, np.exp(points * logs), points)))

@@ -14,16 +14,22 @@ from momentcube._jobs.calibration.significance import MEANINGLESS, chi_square_un
 _WIDEST_STEP = 0.1  # in the unit box
 _LAST_STEP = 1e-5
 _MOST_ROUNDS = 200
+_FAR = 4  # χ² for each moment
 
 
 def refine_rough(problem: Problem, descent: Descent) -> Steps[None]:
     """The stencil shrinks towards two standard errors. There, a gain under one χ² ends it."""
     stride, floor, fruitless = _WIDEST_STEP, np.zeros(len(problem.names)), 0
+    is_falling = True
     for _ in range(_MOST_ROUNDS):
         centre = descent.best
         unit = chi_square_unit(problem, centre)
         steps = _steps(problem, centre.point, stride, floor)
-        around, slopes = yield from _stencil(problem, descent, steps)
+        # Far from any fit, half a stencil points the way well enough.
+        is_far = (
+            is_falling and not problem.batch and centre.loss > _FAR * len(centre.residual) * unit
+        )
+        around, slopes = yield from _stencil(problem, descent, steps / (1 + is_far), is_half=is_far)
         reach = np.minimum(2 * rough_errors(problem, centre, slopes), _WIDEST_STEP)
         is_fine = bool((steps <= 2 * reach)[descent.movable].all())
         if descent.slopes is None or not fruitless:  # narrower stencils see mostly jumps
@@ -41,6 +47,9 @@ def refine_rough(problem: Problem, descent: Descent) -> Steps[None]:
         descent.best = best = best_of([centre, *trials, *around])
         if joins_a_rival(problem, descent):
             return
+        is_falling = best.loss < 0.5 * centre.loss
+        if is_far and not is_falling:
+            continue
         if centre.loss - best.loss > MEANINGLESS * unit:
             stride = strides[trials.index(best)] if best in trials else stride
             floor, fruitless = reach, 0
@@ -48,7 +57,7 @@ def refine_rough(problem: Problem, descent: Descent) -> Steps[None]:
             stride, floor, fruitless = stride / 3, np.minimum(reach, steps / 2), fruitless + 1
         is_blocked = not all(trial.is_usable for trial in trials)
         has_arrived = promise < unit or fruitless >= 2
-        if (is_fine and has_arrived and not is_blocked) or fruitless == 5:
+        if (is_fine and has_arrived and not is_blocked and not is_far) or fruitless == 5:
             descent.converged = True
             return
 
@@ -90,11 +99,15 @@ def _points(
 
 
 def _stencil(
-    problem: Problem, descent: Descent, steps: np.ndarray
+    problem: Problem, descent: Descent, steps: np.ndarray, *, is_half: bool = False
 ) -> Steps[tuple[list[Evaluation], np.ndarray]]:
     """The solves around the best point, and the residual's slopes across them."""
     centre = descent.best
-    around = yield from problem.evaluate(_points(problem, descent, centre.point, steps))
+    points = _points(problem, descent, centre.point, steps)
+    if is_half:  # the side towards the middle of the box
+        for axis, place in enumerate(problem.in_box(centre.point)[descent.movable]):
+            points[2 * axis + int(place > 0.5)] = centre.point
+    around = yield from problem.evaluate(points)
     slopes = np.zeros((len(centre.residual), len(centre.point)))
     for at, *pair in zip(np.flatnonzero(descent.movable), around[::2], around[1::2], strict=True):
         below, above = (end if end.is_usable else centre for end in pair)

@@ -8,12 +8,13 @@ import numpy as np
 from momentcube._jobs.calibration.descent import Descent
 from momentcube._jobs.calibration.problem import Evaluation, Problem, Steps, moved, together
 from momentcube._jobs.calibration.significance import rough_errors
-from momentcube._numerics.finite_differences import central_step
+from momentcube._numerics.finite_differences import central_step, forward_step
 from momentcube._numerics.steady_slopes import Line, Slopes, measure_slopes
 
 DOUBTFUL = 0.02  # a relative error that a reader must be told of
 _WIDEST = 0.25  # of the distance between the bounds
 _WITHOUT_ERRORS = 0.01  # likewise
+_LEAST_WIDE = 0.025  # likewise
 _LEAST_RATIO = 40  # of the wide step to the narrow one, which leaves two steps between them
 
 
@@ -64,25 +65,30 @@ def steady_jacobian(problem: Problem, descent: Descent) -> Steps[list[Slopes | N
     return columns
 
 
-def is_rough_near(problem: Problem, descent: Descent) -> Steps[bool]:
-    """Whether small steps misjudge the residual's slope, along one line through the best point."""
+def is_rough_near(problem: Problem, descent: Descent, step: np.ndarray | None) -> Steps[bool]:
+    """Whether small steps misjudge the residual's slope, along one line through the best point.
+
+    The line follows `step`, in the unit box, if one has gone astray.
+    """
     base = descent.best
-    size = np.where(problem.low > 0, 0, 0.2 * problem.width)
-    size = np.maximum(problem.scale(base.point), size) * descent.movable
-    inward = np.where(problem.in_box(base.point) > 0.5, -1, 1)
-    direction = size * inward * np.random.default_rng(0).uniform(0.5, 1, len(size))
-    ends = (np.array([problem.low, problem.high]) - base.point)[:, descent.movable]
-    limits = np.sort(ends / direction[descent.movable], axis=0)
-    narrow = central_step(problem.precision, 1.0) / 3
+    size = np.maximum(problem.scale(base.point), np.where(problem.low > 0, 0, 0.2 * problem.width))
+    if step is None:
+        inward = np.where(problem.in_box(base.point) > 0.5, -1, 1) * descent.movable
+        direction = size * inward * np.random.default_rng(0).uniform(0.5, 1, len(size))
+    else:
+        direction = step * problem.width / np.abs(step * problem.width / size).max()
+    ends = (np.array([problem.low, problem.high]) - base.point)[:, direction != 0]
+    limits = np.sort(ends / direction[direction != 0], axis=0)
+    narrow = forward_step(problem.precision, 0.5)  # as small as the search's own
     wide = max(0.05, min(_LEAST_RATIO * narrow, 0.3))
     assert descent.slopes is not None
     line = Line(
         narrow=min(narrow, wide / _LEAST_RATIO),
         wide=wide,
-        widest=wide,
+        widest=2.7 * wide,
         room=(-limits[0].max(), limits[1].min()),
-        agreement=5 * DOUBTFUL,
-        unit=_unit(problem, base, descent.slopes @ (wide * direction / problem.width)),
+        agreement=2 * DOUBTFUL,
+        unit=_share_of(problem, base, descent.slopes @ (wide * direction / problem.width)),
         resolution=_resolution(problem, base),
         spare=problem.batch,
     )
@@ -107,8 +113,11 @@ def _line(
     may_be_steps: np.ndarray,
 ) -> Line:
     value, widest = base.point[at], _widest(problem, base.point)[at]
+    widest = min(widest, max(abs(value) / 2, 16 * reach))  # the bounds may be far too wide
     usual = central_step(problem.precision, max(problem.scale(base.point)[at], reach)) / 3
-    wide = min(max(reach, _LEAST_RATIO * usual), widest)
+    # Precise targets must not narrow the view to a stretch between two jumps.
+    least = min(_LEAST_WIDE * problem.width[at], 0.1 * abs(value))
+    wide = min(max(reach, least, _LEAST_RATIO * usual), widest)
     change = np.zeros(len(base.moments)) if slopes is None else slopes[:, at] / problem.width[at]
     return Line(
         narrow=min(usual, wide / _LEAST_RATIO),
@@ -124,14 +133,16 @@ def _line(
 
 
 def _unit(problem: Problem, base: Evaluation, change: np.ndarray) -> np.ndarray:
-    """The change in each moment that matters: its standard error, or its share of `change`."""
+    """The change in each moment that matters: its standard error, if it has one."""
+    errors = 0.0 if problem.covariance is None else np.sqrt(np.diag(problem.covariance))
+    return np.where(errors > 0, errors, _share_of(problem, base, change))
+
+
+def _share_of(problem: Problem, base: Evaluation, change: np.ndarray) -> np.ndarray:
+    """How far each moment must move to do its part in this change of the residual."""
     weights = np.linalg.norm(problem.root, axis=0)
     typical = np.sqrt(np.mean(change**2))
-    unit = np.where(weights > 0, typical / np.where(weights > 0, weights, 1), np.abs(base.moments))
-    if problem.covariance is None:
-        return unit
-    errors = np.sqrt(np.diag(problem.covariance))
-    return np.where(errors > 0, errors, unit)
+    return np.where(weights > 0, typical / np.where(weights > 0, weights, 1), np.abs(base.moments))
 
 
 def _resolution(problem: Problem, base: Evaluation) -> np.ndarray:

@@ -50,6 +50,7 @@ class CalibrationJob:
         self._out: dict[int, list[Request]] = {}
         self._widest_round = 0
         self._hosts = 0
+        self._round_sizes: list[int] = []
         self._is_affordable = True
         self._least_loss = np.inf
         self.is_finished = False
@@ -95,6 +96,7 @@ class CalibrationJob:
         if len(due) > 2 and due[0].stage == Stage.GLOBAL and self._problem.uses_warm_starts:
             due = [due[at] for at in path_along(Axis("point", self._columns(due)), slice(0, None))]
         self._queue.extend(due)
+        self._round_sizes += [len(due)] * bool(due)
         self._widest_round = max(self._widest_round, len(due))
 
     def _columns(self, requests: list[Request]) -> dict[str, np.ndarray]:
@@ -134,12 +136,12 @@ class CalibrationJob:
 
     def batch_advice(self) -> str:
         """About this run's workers, so it is no part of the stored result."""
-        each = self._budget.used / max(self._budget.rounds, 1)
-        if self._problem.batch or self._hosts < max(1.5 * each, 4):
+        each = np.median(self._round_sizes or [0])
+        if self._problem.batch or self._hosts < max(2 * each, 4):
             return ""
         return (
-            f"A round had {each:.1f} points on average, so most of the {self._hosts} workers stood "
-            f"idle. With batch = {self._hosts} the search takes more solves in fewer rounds."
+            f"Half the rounds had at most {each:.0f} of the {self._hosts} workers solving. With "
+            f"batch = {self._hosts} the search takes more solves in fewer rounds."
         )
 
     def save(self) -> None:

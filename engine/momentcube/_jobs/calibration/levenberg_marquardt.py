@@ -6,13 +6,13 @@ wherever they take a difference.
 
 import numpy as np
 
-from momentcube._jobs.calibration.descent import Descent
+from momentcube._jobs.calibration.descent import ROUGHNESS_TESTS, Descent
 from momentcube._jobs.calibration.implicit_filtering import refine_by_stencil, refine_rough
 from momentcube._jobs.calibration.inference_jacobian import is_rough_near
 from momentcube._jobs.calibration.minima import joins_a_rival
 from momentcube._jobs.calibration.problem import Evaluation, Problem, Steps, best_of, moved
 from momentcube._jobs.calibration.search_jacobian import forward_jacobian, forward_points
-from momentcube._jobs.calibration.significance import chi_square_unit
+from momentcube._jobs.calibration.significance import chi_square_unit, gain_worth_a_round
 from momentcube._numerics.least_squares import bounded_step, broyden_update
 from momentcube._numerics.residual_curvature import ResidualCurvature
 
@@ -85,15 +85,20 @@ class _TrustRegion:
             jacobian = yield from forward_jacobian(problem, before, descent.movable, self._widen)
             slopes = problem.root @ jacobian * problem.width
             descent.slopes = slopes = np.where(np.abs(slopes).max(axis=0) < _STEEPEST, slopes, 0.0)
-            if (~jacobian.any(axis=1) & problem.varying_moments()).any():  # perhaps between jumps
+            is_still = (jacobian == 0).all(axis=1) & problem.varying_moments()
+            if is_still.any() or (self._widen > 1).any():  # perhaps between jumps
                 yield from self.test_for_roughness()
             if descent.is_jagged:
+                return
+            whole, _ = descent.plan(problem, slopes, 1.0, self._reach)
+            if 0 < descent.predicted_gain(slopes, whole) < gain_worth_a_round(problem, before):
+                self.has_converged = True
                 return
             extra = curvature.rows(problem.in_box(before.point), before.residual, slopes)
             has_moved = extra.any() and (yield from self._step(slopes, extra))
             if extra.any() and not has_moved:  # what was learnt must not decide that it is over
                 self._radius = max(self._radius, 1e-3)
-            has_moved = has_moved or (yield from self._step(slopes, extra[:0]))
+            has_moved = has_moved or descent.is_jagged or (yield from self._step(slopes, extra[:0]))
             losses.append(before.loss)
             if not has_moved or self._is_creeping(losses, slopes):
                 self.has_converged = True
@@ -103,11 +108,12 @@ class _TrustRegion:
             if descent.is_jagged or joins_a_rival(problem, descent):
                 return
 
-    def test_for_roughness(self) -> Steps[None]:
+    def test_for_roughness(self, step: np.ndarray | None = None) -> Steps[None]:
+        """Only a step that has gone astray is reason for a second test."""
         descent = self._descent
-        if descent.may_be_rough:
-            descent.may_be_rough = False
-            descent.is_jagged = yield from is_rough_near(self._problem, descent)
+        if descent.roughness_tests > (ROUGHNESS_TESTS - 1) * (step is None):
+            descent.roughness_tests -= 1
+            descent.is_jagged = yield from is_rough_near(self._problem, descent, step)
 
     def _coast(self, slopes: np.ndarray, before: Evaluation) -> Steps[None]:
         """While the loss keeps halving, Broyden's update does for a new Jacobian."""
@@ -156,8 +162,6 @@ class _TrustRegion:
         problem, descent = self._problem, self._descent
         model, failures = np.vstack([slopes, curvature]), 0
         while True:
-            if descent.is_jagged:
-                return False
             if self._looks_ahead:
                 yield from self._scout(model)
             best = descent.best
@@ -173,7 +177,10 @@ class _TrustRegion:
                 continue
             if best.loss - trial.loss < 0.25 * gain:
                 if self._is_suspect(slopes, step, trial):
-                    yield from self.test_for_roughness()
+                    yield from self.test_for_roughness(step)
+                if descent.is_jagged:
+                    descent.best = best_of([best, trial])
+                    return False
                 if not (self._looks_ahead and trial.loss < best.loss):
                     trial = yield from self._bend(slopes, step, trial)
             ratio = (best.loss - trial.loss) / gain
@@ -199,7 +206,9 @@ class _TrustRegion:
         """Whether a short step went further astray than curvature usually takes it."""
         surprise = trial.residual - self._descent.best.residual - slopes @ step
         size = np.linalg.norm(np.abs(slopes) @ np.abs(step))
-        return bool(np.abs(step).max() < _SHORT_STEP and np.linalg.norm(surprise) > 0.1 * size)
+        is_first = self._descent.roughness_tests == ROUGHNESS_TESTS
+        longest, miss = (_SHORT_STEP, 0.1) if is_first else (_SHORT_STEP / 10, 0.5)
+        return bool(np.abs(step).max() < longest and np.linalg.norm(surprise) > miss * size)
 
     def _bend(self, slopes: np.ndarray, step: np.ndarray, trial: Evaluation) -> Steps[Evaluation]:
         """A straight step leaves a curved valley. Correct it for the curvature that it revealed."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from momentcube._jobs.calibration.descent import Descent
-from momentcube._jobs.calibration.problem import Problem, Steps, together
+from momentcube._jobs.calibration.problem import Evaluation, Problem, Steps, together
 from momentcube._jobs.calibration.significance import chi_square_unit
 from momentcube._numerics.minimum_distance import identified
 
@@ -17,20 +17,28 @@ _INDISTINCT = 4.0  # in χ², between rough fits
 
 def joins_a_rival(problem: Problem, descent: Descent) -> bool:
     """Whether it is heading into a known minimum, which is then noted in `joined`."""
-    known = (rival for rival in descent.rivals if rival.converged and not rival.is_stranded)
-    descent.joined = next((rival for rival in known if _attracts(problem, rival, descent)), None)
+    descent.joined = attractor(problem, descent.rivals, descent.best)
     return descent.joined is not None
 
 
-def _attracts(problem: Problem, minimum: Descent, descent: Descent) -> bool:
+def attractor(problem: Problem, descents: Sequence[Descent], here: Evaluation) -> Descent | None:
+    """The known minimum in whose bowl a point lies."""
+    known = (d for d in descents if d.converged and not d.is_stranded and not d.joined)
+    return next((d for d in known if here.is_usable and _attracts(problem, d, here)), None)
+
+
+def _attracts(problem: Problem, minimum: Descent, here: Evaluation) -> bool:
     """If the minimum's slopes give the residual here and the way back, the loss is one bowl."""
-    slopes, there, here = minimum.slopes, minimum.best, descent.best
+    slopes, there = minimum.slopes, minimum.best
     if slopes is None or minimum.at_edge or here.loss < there.loss:
         return False
     offset, change = (here.point - there.point) / problem.width, here.residual - there.residual
     expected = slopes @ offset
-    if minimum.is_jagged and expected @ expected <= _INDISTINCT * chi_square_unit(problem, there):
+    indistinct = (_INDISTINCT + 2 * len(offset)) * chi_square_unit(problem, there)
+    if minimum.is_jagged and expected @ expected <= indistinct:
         return problem.distance(here.point, there.point) < 0.1
+    if here.loss - there.loss < 0.5 * expected @ expected:  # lower than that bowl would put it
+        return False
     norm = np.linalg.norm
     return bool(
         norm(change - expected) <= _LINEAR * norm(expected)
@@ -41,15 +49,20 @@ def _attracts(problem: Problem, minimum: Descent, descent: Descent) -> bool:
 def group_minima(problem: Problem, descents: Sequence[Descent]) -> list[list[Descent]]:
     """The descents by the minimum that they lead to, best first."""
     groups: list[list[Descent]] = []
-    for descent in sorted(descents, key=lambda descent: descent.best.loss):
-        if descent.joined:
-            next((group for group in groups if descent.joined in group), []).append(descent)
-        elif descent.converged and not descent.is_stranded:
+    ranked = sorted(descents, key=lambda descent: descent.best.loss)
+    for descent in ranked:
+        if descent.converged and not descent.is_stranded and not descent.joined:
             group = next((g for g in groups if _agree(problem, g[0], descent)), None)
             if group is None:
                 groups.append([descent])
             else:
                 group.append(descent)
+    for descent in ranked:
+        leader = descent
+        while leader.joined:
+            leader = leader.joined
+        if leader is not descent:
+            next((group for group in groups if leader in group), []).append(descent)
     return groups
 
 
@@ -60,7 +73,7 @@ def confirm_minima(problem: Problem, descents: Sequence[Descent]) -> Steps[None]
         [
             _look_for_ridges(problem, descent, leaders[:rank])
             for rank, descent in enumerate(leaders)
-            if descent.is_jagged or descent.at_edge or _has_flat_direction(problem, descent)
+            if descent.is_jagged or descent.at_edge or has_flat_direction(problem, descent)
         ]
     )
 
@@ -85,7 +98,7 @@ def _is_plateau(slopes: np.ndarray, loss: float) -> bool:
     return bool(np.sum(slopes**2) <= 1e-16 * loss)
 
 
-def _has_flat_direction(problem: Problem, descent: Descent) -> bool:
+def has_flat_direction(problem: Problem, descent: Descent) -> bool:
     slopes = descent.slopes
     if slopes is None or _is_plateau(slopes, descent.best.loss):
         return True
@@ -104,4 +117,4 @@ def _agree(problem: Problem, better: Descent, worse: Descent) -> bool:
     if np.sum((two.residual - one.residual) ** 2) > tolerance:
         return False
     expected = better.slopes @ ((two.point - one.point) / problem.width)
-    return _has_flat_direction(problem, better) or bool(expected @ expected <= tolerance)
+    return has_flat_direction(problem, better) or bool(expected @ expected <= tolerance)

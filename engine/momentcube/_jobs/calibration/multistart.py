@@ -13,22 +13,29 @@ from momentcube._jobs.calibration.estimate import Estimate
 from momentcube._jobs.calibration.global_stage import GlobalStage
 from momentcube._jobs.calibration.inference_jacobian import solves_for_inference
 from momentcube._jobs.calibration.levenberg_marquardt import refine
-from momentcube._jobs.calibration.minima import confirm_minima, group_minima
+from momentcube._jobs.calibration.minima import (
+    attractor,
+    confirm_minima,
+    group_minima,
+    has_flat_direction,
+    joins_a_rival,
+)
 from momentcube._jobs.calibration.problem import (
     BudgetSpent,
     Evaluation,
     Problem,
     Stage,
     Steps,
+    best_of,
     together,
 )
 from momentcube._jobs.calibration.profiles import profile
 from momentcube._jobs.calibration.significance import chi_square_unit, fits_well, rough_errors
-from momentcube._jobs.calibration.start_points import distinct_starts
+from momentcube._jobs.calibration.start_points import distinct_starts, plateaus_last
 from momentcube._study.calibration import CalibrationStudy
 
 _WAVE = 3  # fixed, so that the number of workers does not change the answer
-_MOST_EMPTY_SAMPLES = 8
+_MOST_SAMPLES = 16  # where most solves fail
 _MOST_RESTARTS = 2  # from better points that profiles find
 _PROFILE_STANDARD_ERRORS = 3
 
@@ -53,6 +60,7 @@ class Search:
         self.budget = budget
         self.descents: list[Descent] = []
         self.estimate: Estimate | None = None
+        self.settled: Descent | None = None  # the one that the estimate began from
         self.profiles: dict[str, list[tuple[float, Descent | None]]] = {}
         self.cut_short: Stage | None = None
 
@@ -69,7 +77,7 @@ class Search:
 
     @property
     def samples(self) -> int:
-        return self._samples(each=5, fewest=32)
+        return self._samples(each=3, fewest=16)
 
     @property
     def expected_solves(self) -> int:
@@ -110,7 +118,7 @@ class Search:
             if self._is_confirmed(groups, known, is_good):
                 return
             known = len(groups)
-            if not is_good and len(tried) < most and (yield from self._enlarge_sample()):
+            if not is_good and len(tried) < most and (yield from self._enlarge_sample(self.best)):
                 starts = self._ranked_sample(without=tried)
 
     def _wave_size(self, tried: int) -> int:
@@ -124,12 +132,14 @@ class Search:
 
     def _is_confirmed(self, groups: list[list[Descent]], known: int, is_good: bool) -> bool:
         """A good fit must be found twice, with nothing new in the last wave. A poor one may hide
-        a better, so only two waves that all agree end the search early."""
+        a better, so only three waves that all agree end the search early."""
         if not groups or self.best not in groups[0] or len(groups[0]) < 2:
             return False
         if is_good:
             return len(groups) <= max(known, 1)
-        return len(groups[0]) == len(self.descents) >= 2 * _WAVE
+        return len(groups[0]) == len(self.descents) >= 3 * _WAVE and not has_flat_direction(
+            self._problem, groups[0][0]
+        )
 
     def _explore(self, trials: optuna.Study) -> Steps[list[np.ndarray]]:
         study, problem = self._study, self._problem
@@ -145,23 +155,29 @@ class Search:
             [problem.evaluate(self._first_candidates()), stage.sample(self.samples)]
         )
         self._sample = given + drawn
-        for _ in range(_MOST_EMPTY_SAMPLES - 1):
-            if not any(evaluation.is_usable for evaluation in self._sample):
+        # An explicit size is exceeded only when nothing has solved.
+        enough = 1 if study.settings.samples else min(2 * _WAVE, self.samples)
+        for _ in range(_MOST_SAMPLES - 1):
+            if sum(evaluation.is_usable for evaluation in self._sample) < enough:
                 self._sample += yield from stage.sample(self.samples)
         return first + self._ranked_sample(without=first)
 
-    def _enlarge_sample(self) -> Steps[bool]:
+    def _enlarge_sample(self, best: Descent) -> Steps[bool]:
         drawn = len(self._sample) - len(self._first_candidates())
         more = self._samples(each=24, fewest=96) - drawn
         if self._global_stage is None or more <= 0:
             return False
-        self._sample += yield from self._global_stage.sample(more)
+        nearby = self._global_stage.sample_around(best.best.point, self._samples(5, 32))
+        for found in (yield from together([self._global_stage.sample(more), nearby])):
+            self._sample += found
         return True
 
     def _ranked_sample(self, without: list[np.ndarray]) -> list[np.ndarray]:
-        points = np.array([evaluation.point for evaluation in self._sample])
-        losses = np.array([evaluation.loss for evaluation in self._sample])
-        ranked = distinct_starts(self._problem, points, losses)
+        """Without the points that a known minimum accounts for, which promise nothing new."""
+        sample = [e for e in self._sample if not attractor(self._problem, self.descents, e)]
+        points = np.array([evaluation.point for evaluation in sample]).reshape(-1, self._size)
+        losses = np.array([evaluation.loss for evaluation in sample])
+        ranked = distinct_starts(self._problem, points, plateaus_last(losses))
         return [point for point in ranked if all((point != other).any() for other in without)]
 
     def _first_candidates(self) -> list[np.ndarray]:
@@ -184,7 +200,8 @@ class Search:
         descent = Descent(first, np.ones(self._size, dtype=bool), rivals=self.descents)
         descent.is_jagged = self._study.settings.refinement == "derivative_free"
         if best and best.converged and fits_well(problem, best.best):  # what it learnt holds here
-            descent.is_jagged, descent.may_be_rough = best.is_jagged, best.may_be_rough
+            descent.is_jagged |= best.is_jagged
+            descent.roughness_tests = max(best.roughness_tests, 1)
         if first.is_usable:
             self.descents.append(descent)
             try:
@@ -202,14 +219,36 @@ class Search:
             if not (self.best and self.best.converged):
                 return
             self._stage, budget.reserved, budget.ignores_time = Stage.INFERENCE, 0, True
-            self.estimate = Estimate(self._problem, self.best)
+            self.settled, self.estimate = self.best, Estimate(self._problem, self.best)
             yield from self.estimate.settle()
-            self._stage, budget.ignores_time = Stage.PROFILE, False
-            lower = yield from self._profile(self.estimate.descent)
+            self._stage, budget.ignores_time = Stage.REFINEMENT, False
+            lower = yield from self._review_minima(self.settled, self.estimate.descent)
+            if lower is None:
+                self._stage = Stage.PROFILE
+                lower = yield from self._profile(self.estimate.descent)
             if lower is None or not restarts_left:
                 return
             self._stage, self.estimate, self.profiles = Stage.REFINEMENT, None, {}
             yield from self._descend(self._problem, trials, lower)
+
+    def _review_minima(self, best: Descent, final: Descent) -> Steps[np.ndarray | None]:
+        """If the moments prove rough only now, small steps may have stopped between any two jumps.
+
+        Returns a point that fits better than the estimate, if wide steps find one.
+        """
+        if not (final.converged and final.is_jagged):
+            return None
+        groups = group_minima(self._problem, self.descents)
+        best.best, best.slopes, best.is_jagged = final.best, final.slopes, True
+        doubtful = [group[0] for group in groups if best not in group and not group[0].is_jagged]
+        problem = self._problem.at(Stage.REFINEMENT).shared_by(len(doubtful))
+        for descent in doubtful:
+            descent.converged, descent.is_jagged = False, True
+        yield from together([refine(problem, d) for d in doubtful if not joins_a_rival(problem, d)])
+        yield from confirm_minima(problem, self.descents)
+        lowest = best_of(descent.best for descent in self.descents)
+        is_lower = lowest.loss < final.best.loss - chi_square_unit(problem, final.best)
+        return lowest.point if is_lower else None
 
     def _profile(self, final: Descent) -> Steps[np.ndarray | None]:
         """Returns a point that fits better than the estimate, if a profile finds one."""

@@ -36,7 +36,7 @@ def _hold(problem: Problem, centre: Descent, at: int, value: float) -> Steps[Des
         step = bounded_step(centre.slopes, residual, -place * movable, (1 - place) * movable, 1.0)
         starts.append(alone + step * problem.width)
     tried: list[Evaluation] = yield from problem.evaluate(starts)
-    descent = Descent(best_of(tried), movable, is_jagged=centre.is_jagged, may_be_rough=False)
+    descent = Descent(best_of(tried), movable, is_jagged=centre.is_jagged, roughness_tests=0)
     if not descent.best.is_usable:
         return None
     if movable.any():

@@ -11,7 +11,7 @@ from momentcube._jobs.calibration.inference_jacobian import DOUBTFUL
 from momentcube._jobs.calibration.minima import group_minima
 from momentcube._jobs.calibration.multistart import Search
 from momentcube._jobs.calibration.problem import Evaluation, Problem, Stage, best_of
-from momentcube._numerics.steady_slopes import Slopes
+from momentcube._numerics.steady_slopes import Slopes, jitter_covariance
 from momentcube._results.inference.record import Minimum, ProfilePoint, Record, Roughness
 from momentcube._study.calibration import CalibrationStudy
 
@@ -50,7 +50,7 @@ def record_search(
         loss=best.loss,
         n_solves=len(used),
         converged=converged,
-        ending=_ending(search, minima, converged),
+        ending=_ending(search, minima, converged, _is_rejected(problem, best)),
         jacobian=np.column_stack([c.values for c in columns]).tolist() if has_jacobian else None,
         jacobian_error=min(max(problem.precision ** (2 / 3), worst_error), 0.02),
         at_edge=[problem.names[at] for at in descent.at_edge] if descent and converged else [],
@@ -79,7 +79,9 @@ def record_search(
 def _minima(problem: Problem, search: Search, final: Descent | None) -> list[Minimum]:
     """The estimate stands for the minimum that it was settled from."""
     groups = group_minima(problem, search.descents)
-    ends = [final.best if final and search.best in group else group[0].best for group in groups]
+    origin = search.settled if search.estimate else search.best
+    groups.sort(key=lambda group: not (final and origin in group))
+    ends = [final.best if final and origin in group else group[0].best for group in groups]
     return [
         Minimum(end.point.tolist(), end.loss, len(group))
         for end, group in zip(ends, groups, strict=True)
@@ -93,6 +95,7 @@ def _roughness(columns: list[Slopes]) -> Roughness | None:
         windows=np.column_stack([column.windows for column in columns]).tolist(),
         errors=np.column_stack([column.errors for column in columns]).tolist(),
         scatter=np.max([column.scatter for column in columns], axis=0).tolist(),
+        jitter=jitter_covariance(columns).tolist(),
     )
 
 
@@ -103,7 +106,15 @@ def _share(problem: Problem, column: Slopes, part: np.ndarray) -> float:
     return float(np.linalg.norm(problem.root @ part) / whole) if whole else 0.0
 
 
-def _ending(search: Search, minima: list[Minimum], converged: bool) -> str:
+def _is_rejected(problem: Problem, best: Evaluation) -> bool:
+    """By so much that sampling error is no explanation at all."""
+    worst = np.abs(best.moments - problem.targets)
+    return problem.covariance is not None and bool(
+        (worst**2 > 100 * np.diag(problem.covariance)).any()
+    )
+
+
+def _ending(search: Search, minima: list[Minimum], converged: bool, is_rejected: bool) -> str:
     budget = "The budget ran out" if search.cut_short else ""
     resume = " Raise it and run the study again to go on." if budget else ""
     if not converged:
@@ -117,6 +128,8 @@ def _ending(search: Search, minima: list[Minimum], converged: bool) -> str:
         stage = {Stage.INFERENCE: "the derivatives", Stage.PROFILE: "the profiles"}
         unfinished = stage.get(search.cut_short, "the other refinements")
         return f"{agreement} {budget} before {unfinished} were finished.{resume}"
+    if is_rejected and tried > 1:
+        return f"{agreement} The fit is poor, and a lower minimum may exist."
     return agreement if found > 1 or tried == 1 else f"{agreement} A lower minimum may exist."
 
 

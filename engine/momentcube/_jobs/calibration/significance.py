@@ -5,6 +5,14 @@ import numpy as np
 from momentcube._jobs.calibration.problem import Evaluation, Problem
 
 MEANINGLESS = 0.05  # a gain in χ², which moves an estimate by under a quarter of a standard error
+_NOT_WORTH_A_ROUND = 1e-6  # likewise, by a thousandth
+
+
+def gain_worth_a_round(problem: Problem, at: Evaluation) -> float:
+    """With a batch, rounds are what is scarce, and none goes to digits that no one can report."""
+    if not problem.batch or problem.covariance is None:
+        return 0.0
+    return _NOT_WORTH_A_ROUND * min(chi_square_unit(problem, at), at.loss)
 
 
 def _residual_variances(problem: Problem) -> np.ndarray:
@@ -16,7 +24,7 @@ def chi_square_unit(problem: Problem, at: Evaluation) -> float:
     """The loss that one unit of χ² stands for. With no covariance, a small share of the misfit."""
     if problem.covariance is not None and (variances := _residual_variances(problem)).any():
         return float(variances[variances > 0].min())
-    return 0.1 * at.loss / len(at.residual) + 1e6 * problem.noise(at.moments)
+    return 0.01 * at.loss / len(at.residual) + 1e6 * problem.noise(at.moments)
 
 
 def rough_errors(problem: Problem, at: Evaluation, slopes: np.ndarray) -> np.ndarray:

@@ -20,6 +20,7 @@ from momentcube._study.targets import match_moments
 _MOST_RANKED = 512
 _CELLS_PER_READ = 2**20
 _DISTINCT = 0.05  # in the unit box
+_ALIKE = 1e-4  # of the loss
 
 
 def distinct_starts(problem: Problem, points: np.ndarray, losses: np.ndarray) -> list[np.ndarray]:
@@ -41,6 +42,17 @@ def distinct_starts(problem: Problem, points: np.ndarray, losses: np.ndarray) ->
     for index, rank in enumerate(spread):
         chosen.update(dict.fromkeys([rank, *dips[index + 1 : index + 2]]))
     return [points[rank] for rank in chosen]
+
+
+def plateaus_last(losses: np.ndarray) -> np.ndarray:
+    """Losses to rank by. Where many points fit alike, the moments do not respond, and a worse
+    point that has a slope is the better start."""
+    ordered = np.sort(losses)
+    alike = np.searchsorted(ordered, losses * (1 + _ALIKE), "right") - np.searchsorted(
+        ordered, losses * (1 - _ALIKE)
+    )
+    worst = losses[np.isfinite(losses)].max(initial=0)
+    return np.where((alike >= max(4, len(losses) / 8)) & (losses > 0), losses + worst, losses)
 
 
 def stored_starts(study: CalibrationStudy, problem: Problem) -> list[np.ndarray]:

@@ -31,10 +31,11 @@ class Analysis:
         self.at_edge = np.isin(record.parameters, record.at_edge)
         self.is_constrained = self.on_low | self.on_high | self.at_edge
         ratio = record.simulation_ratio
-        self.noise_factor = 1 + 1 / ratio if ratio else 1.0
-        self.covariance = (
-            None if record.covariance is None else self.noise_factor * np.array(record.covariance)
-        )
+        self.sampling_covariance = self.covariance = None
+        if record.covariance is not None:
+            self.sampling_covariance = np.array(record.covariance) * (1 + 1 / ratio if ratio else 1)
+            jitter = record.roughness.jitter if record.roughness else 0.0
+            self.covariance = self.sampling_covariance + jitter
 
     def names(self, mask: np.ndarray) -> str:
         return ", ".join(np.array(self.record.parameters)[mask])
@@ -67,13 +68,12 @@ class Analysis:
     def error_uncertainty(self) -> np.ndarray:
         """The relative uncertainty that rough moments leave in each standard error."""
         roughness, jacobian = self.record.roughness, self.jacobian
-        if roughness is None or jacobian is None or self.covariance is None:
+        covariance = self.sampling_covariance
+        if roughness is None or jacobian is None or covariance is None:
             return np.zeros(len(self.estimate))
         rank, _ = minimum_distance.identified(self.root @ jacobian, self.record.jacobian_error)
         errors = np.array(roughness.errors)
-        found = minimum_distance.error_uncertainty(
-            jacobian, errors, self.root, self.covariance, rank
-        )
+        found = minimum_distance.error_uncertainty(jacobian, errors, self.root, covariance, rank)
         return np.where(self.is_unidentified, 0.0, found)
 
     @property
@@ -100,7 +100,7 @@ class Analysis:
 
     @cached_property
     def covariance_rank(self) -> int:
-        covariance = self.covariance
+        covariance = self.sampling_covariance
         return len(self.gaps if covariance is None else minimum_distance.whitening(covariance))
 
     @property
@@ -145,7 +145,13 @@ class Analysis:
         if self.why_no_j_test:
             return None
         assert self.jacobian is not None and self.covariance is not None
-        statistic = minimum_distance.j_statistic(self.jacobian, self.covariance, self.gaps)
+        assert self.sampling_covariance is not None
+        kept = minimum_distance.whitening(
+            self.sampling_covariance
+        )  # jitter must not add to the rank
+        statistic = minimum_distance.j_statistic(
+            kept @ self.jacobian, kept @ self.covariance @ kept.T, kept @ self.gaps
+        )
         draws = self.record.draws if self.has_few_draws else None
         return statistic, minimum_distance.j_pvalue(statistic, self.degrees_of_freedom, draws)
 

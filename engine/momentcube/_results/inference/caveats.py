@@ -7,9 +7,12 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from momentcube._core.wording import listed, plural
+from momentcube._numerics.minimum_distance import sandwich
 from momentcube._results.inference.analysis import Analysis
+from momentcube._results.inference.record import Roughness
 
 _DOUBTFUL_ERROR = 0.1  # the relative uncertainty of a standard error
+_COARSE = 0.5  # scatter over a standard error, at which it widens an interval by a tenth
 _DOMINANT_SHARE = 0.8
 
 
@@ -44,6 +47,8 @@ def _about_errors(analysis: Analysis) -> Iterator[str]:
             f"with variances multiplied by 1 + 1/{ratio:g} for simulation noise."
             if ratio
             else "taking the model's moments as exact (no simulation_ratio was given)."
+            if record.roughness is None
+            else "with no allowance for simulation noise (no simulation_ratio was given)."
         )
     if record.errors_only:
         yield (
@@ -75,6 +80,7 @@ def _about_roughness(analysis: Analysis) -> Iterator[str]:
         f"are regressions over steps of up to {', '.join(steps)}."
     )
     remedy = "A larger simulation, a finer grid or a tighter solver would help."
+    yield from _about_jumps(analysis, record.roughness)
     doubt = np.where(analysis.is_constrained, 0.0, analysis.error_uncertainty)
     if analysis.is_unsteady.any():
         yield (
@@ -86,6 +92,27 @@ def _about_roughness(analysis: Analysis) -> Iterator[str]:
         yield (
             f"Roughness leaves the standard error of {analysis.names(is_doubtful)} uncertain by "
             f"up to {doubt[is_doubtful].max():.0%}. {remedy}"
+        )
+
+
+def _about_jumps(analysis: Analysis, roughness: Roughness) -> Iterator[str]:
+    errors, sampling = analysis.standard_errors, analysis.sampling_covariance
+    if errors is None or sampling is None or analysis.response is None:
+        return
+    with np.errstate(divide="ignore", invalid="ignore"):
+        widening = errors / np.sqrt(np.diag(sandwich(analysis.response, sampling))) - 1
+        drift = np.square(roughness.scatter) - np.diag(roughness.jitter)
+        is_coarse = drift > _COARSE**2 * np.diag(sampling)
+    if (is_widened := widening > 0.05).any():
+        yield (
+            "The model's own numerical errors count in J and in the standard errors, and widen "
+            f"that of {analysis.names(is_widened)} by up to {widening[is_widened].max():.0%}."
+        )
+    if is_coarse.any() and not analysis.record.simulation_ratio:
+        coarse = [analysis.record.moments[at] for at in np.flatnonzero(is_coarse)]
+        yield (
+            f"The model's {listed(coarse)} wanders by a good part of the target's standard error. "
+            "If it is simulated, give simulation_ratio, or the intervals are too narrow."
         )
 
 

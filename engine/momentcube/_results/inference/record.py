@@ -34,6 +34,7 @@ class Roughness:
     windows: Matrix  # the half-width of each regression, and 0 where the moment is smooth
     errors: Matrix
     scatter: list[float]  # each moment's standard deviation about its trend
+    jitter: Matrix  # (moments, moments): the covariance of errors such as a loose solver's
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,7 @@ def test_a_budget_in_seconds_stops_the_search():
     assert not result.converged and 1 <= result.n_solves < 32
 
 
-@pytest.mark.parametrize("stop_at", [5, 40, 55])
+@pytest.mark.parametrize("stop_at", [5, 22, 38])
 def test_an_interrupted_search_resumes_to_the_same_result(store, stop_at):
     def interrupted(a, b, c):
         if len(calls) == stop_at:
@@ -66,7 +66,7 @@ def test_new_targets_reuse_the_stored_solves_and_replace_the_result(store):
     model, calls = recording(curved)
     first = calibrate(model, targets_at(1.3, 0.4), BOX, out=store, audit=False)
     second = calibrate(model, targets_at(2.0, 0.1), BOX, out=store, audit=False)
-    assert len(calls) <= first.n_solves + second.n_solves - 32
+    assert len(calls) <= first.n_solves + second.n_solves - 16
     assert mc.Calibration.open(store).params == pytest.approx({"a": 2.0, "b": 0.1})
     cube = mc.open(store).load()
     losses = sum((cube[name] / value - 1) ** 2 for name, value in targets_at(2.0, 0.1).items())
@@ -109,7 +109,7 @@ def stored_solves(store):
 def test_a_calibration_killed_again_and_again_reaches_the_same_estimate(study, store, monkeypatch):
     straight = mc.run(study, executor="serial", progress=False)
     monkeypatch.setenv("SOLVE_SECONDS", "0.1")
-    for reached in (5, 35, 60):
+    for reached in (5, 20, 32):
         arguments = ["run", study, "--out", store, "--executor", "serial", "--no-progress"]
         with subprocess.Popen([*COMMAND, *arguments]) as driver:
             while stored_solves(store) < reached:
@@ -123,7 +123,7 @@ def test_a_calibration_killed_again_and_again_reaches_the_same_estimate(study, s
     found = trials(store)
     assert {trial.state.name for trial in found} == {"COMPLETE"}
     assert sum("refined_to" in trial.user_attrs for trial in found) >= 3
-    assert sum(set(trial.params) == {"a", "b"} for trial in found) == 32
+    assert sum(set(trial.params) == {"a", "b"} for trial in found) == 16
 
 
 def test_one_seed_gives_one_answer_on_any_number_of_workers(study, store):

@@ -100,3 +100,30 @@ def test_the_model_keeps_a_name_that_an_index_would_have_had(store):
     result = local(model, at={"elasticity": 3}, out=store)
     assert result.elasticity_.sel(moment_="moment").item() == pytest.approx(3)
     np.testing.assert_allclose(result.moment, result.elasticity**3)
+
+
+@pytest.mark.parametrize("tolerance", [1e-4, 1e-3, 3e-3])
+def test_a_loose_bisection_has_the_elasticity_of_the_exact_root(tolerance):
+    def market(demand=1.0):
+        low, high = 0.0, 0.3
+        while high - low > tolerance:
+            rate = (low + high) / 2
+            low, high = (rate, high) if rate < 0.05 * demand**0.9 else (low, rate)
+        return {"rate": (low + high) / 2, "smooth": demand**2}
+
+    result = local(market, at={"demand": 1})
+    miss = abs(result.elasticity[:, 0] - [0.9, 2])
+    assert miss[0] < 2 * result.elasticity_error[0, 0] < 0.2 and miss[1] < 1e-8
+    assert "rough, so regressed over steps of up to ±" in result.index_note.values[0]
+    assert result.index_note.values[1] == ""
+
+
+def test_an_elasticity_with_no_steady_slope_is_withheld():
+    result = local(lambda a=1.0: {"y": 1 + 0.2 * random.Random(a).random()}, at={"a": 1})
+    assert np.isnan(result.elasticity.item())
+    assert "no step in a gives a steady slope" in result.index_note.item()
+
+
+def test_a_moment_that_is_flat_only_up_to_a_jump_says_so():
+    result = local(lambda a=1.0: {"y": 1.0 + (a > 1.1)}, at={"a": 1})
+    assert result.elasticity.item() == 0 and "a jump lies nearby in a" in result.index_note.item()
