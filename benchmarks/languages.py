@@ -1,17 +1,18 @@
 """What momentcube adds to a Dynare solve and to a program's, against loops written by hand."""
 
+import os
 import shutil
-import statistics
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import momentcube as mc
-from benchmarks.timing import seconds, time_sweep
+from benchmarks.timing import seconds, time_sweep, trivial
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "sweeps" / "languages"
 CELLS = 1000
@@ -42,6 +43,16 @@ end program
 """
 
 
+class Cost(NamedTuple):
+    clock: float
+    cpu: float  # of this process and its children, which a busy machine distorts less
+
+
+def cost(work: Callable[[], object]) -> Cost:
+    before = sum(os.times()[:4])
+    return Cost(seconds(work), sum(os.times()[:4]) - before)
+
+
 def dynare_rounds(file: Path, name: str, low: float, high: float) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
@@ -52,20 +63,23 @@ def dynare_rounds(file: Path, name: str, low: float, high: float) -> None:
         def by_hand() -> None:
             subprocess.run(command, cwd=folder, capture_output=True, check=True)
 
-        def ours(**options: Any) -> float:
+        def ours(**options: Any) -> Cost:
             store = folder / "cube.zarr"
             shutil.rmtree(store, ignore_errors=True)
-            took = seconds(lambda: mc.sweep(model, grid, out=store, progress=False, **options))
-            cube = mc.open(store)
-            first_sd = next(m for m in mc.solve(model).moments if m.startswith("sd_"))
-            np.testing.assert_allclose(cube[first_sd], np.loadtxt(folder / "sd.txt"), rtol=1e-8)
+            took = cost(lambda: mc.sweep(model, grid, out=store, progress=False, **options))
+            swept = mc.open(store)[first_sd]
+            np.testing.assert_allclose(swept, np.loadtxt(folder / "sd.txt"), rtol=1e-8)
             return took
 
+        first_sd = next(name for name in mc.solve(model).moments if name.startswith("sd_"))
+        time_sweep(trivial, {"a": [0.0]}, executor="serial")  # imports are not per cell
+        print(f"{file.name}, {CELLS} cells, in seconds on the clock / of CPU")
         for _ in range(REPEATS):
-            hand, serial, actor = seconds(by_hand), ours(workers=1), ours(executor="ray", workers=1)
+            hand, swept = cost(by_hand), ours(workers=1)
             print(
-                f"{file.name}, {CELLS} cells: by hand {hand:.1f} s; ours {serial:.1f} s "
-                f"({serial / hand:.2f}x); on a Ray actor {actor:.1f} s ({actor / hand:.2f}x)"
+                f"  by hand {hand.clock:.1f} / {hand.cpu:.1f}; ours {swept.clock:.1f} / "
+                f"{swept.cpu:.1f}; "
+                f"ratio {swept.clock / hand.clock:.2f} / {swept.cpu / hand.cpu:.2f}"
             )
 
 
@@ -84,9 +98,14 @@ def program_rounds() -> None:
                 subprocess.run(command, cwd=folder, check=True)
 
         time_sweep(model, {"a": [0.0]}, executor="serial")  # imports are not per solve
-        rounds = [(seconds(bare), time_sweep(model, grid, workers=1).whole) for _ in range(REPEATS)]
-    alone, swept = (1e3 * statistics.median(times) / CELLS for times in zip(*rounds, strict=True))
-    print(f"a program, ms a solve: alone {alone:.2f}; swept {swept:.2f}; added {swept - alone:.2f}")
+        rounds = [
+            (*cost(bare), *cost(lambda: time_sweep(model, grid, workers=1))) for _ in range(REPEATS)
+        ]
+    alone, alone_cpu, swept, swept_cpu = 1e3 * np.median(rounds, axis=0) / CELLS
+    print(
+        f"a program, in ms a solve on the clock / of CPU: alone {alone:.2f} / {alone_cpu:.2f}; "
+        f"added by a sweep {swept - alone:.2f} / {swept_cpu - alone_cpu:.2f}"
+    )
 
 
 def main() -> None:

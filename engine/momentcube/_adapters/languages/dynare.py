@@ -105,10 +105,6 @@ class DynareFile(ExternalModel):
         return _DynareSession(workspace, process, self.__name__)
 
 
-def _request(values: dict[str, Any]) -> str:
-    return as_lines(values | {"momentcube_seed": 0, "momentcube_warm": False})
-
-
 def _read(file: Path) -> str:
     content = file.read_bytes() if file.is_file() else b""
     return content.decode(errors="surrogateescape").replace("\r\n", "\n")
@@ -116,7 +112,7 @@ def _read(file: Path) -> str:
 
 class _DynareSession(LiveSession):
     def __init__(self, workspace: Workspace, process: LiveProcess, file: str) -> None:
-        super().__init__(workspace, process, served_exchange(workspace, _request, has_state=False))
+        super().__init__(workspace, process, served_exchange(workspace, as_lines, has_state=False))
         self._file, folder = file, workspace.folder
         generated = self._preprocess()
         self.computed, is_circular = computed_parameters(_read(generated / "steadystate.m"))

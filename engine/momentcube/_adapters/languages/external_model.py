@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import os
+import re
 import weakref
 from collections.abc import Mapping
 from pathlib import Path
@@ -36,6 +37,7 @@ class ExternalModel:
     takes_any_name = False
     takes_seed = False
     takes_warm_start = False
+    how_to_add_a_file = "Spell out its path, in quotes, anywhere in the code."
     derived: frozenset[str] = frozenset()  # parameters whose values follow from others'
 
     def __init__(self, name: str, folder: Path, summary: str) -> None:
@@ -122,6 +124,17 @@ class ExternalModel:
             return self._solve(own)
         except OSError as error:
             raise SolveFailed(f"'{self.__name__}' could not be run: {error}") from None
+        except SolveFailed as error:
+            raise SolveFailed(f"{error}{self._about_unseen_files(str(error))}") from None
+
+    def _about_unseen_files(self, message: str) -> str:
+        """The likeliest mistake: a file that the user can see, and the solve cannot."""
+        for word in re.findall(r"(?<=['\"‘])[\w./-]+(?=['\"’])", message):
+            for name in (os.path.normpath(word), f"{word}.m"):
+                is_unseen = not Path(name).is_absolute() and name not in self.files()
+                if is_unseen and os.path.isfile(self.folder / name):  # noqa: PTH113
+                    return f"\n{name} is not among the model's files. {self.how_to_add_a_file}"
+        return ""
 
     def _solve(self, arguments: dict[str, Any]) -> Solution:
         assert self._running is not None

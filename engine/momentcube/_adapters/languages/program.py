@@ -50,6 +50,8 @@ def read_template(path: Path) -> str:
 
 
 class Program(ExternalModel):
+    how_to_add_a_file = "If the program only reads it, list it under `files`."
+
     def __init__(
         self,
         settings: ProgramSettings,

@@ -155,6 +155,15 @@ def test_helpers_and_data_are_found_and_scratch_files_stay_private(language, fol
 
 
 @both
+def test_a_file_that_was_missed_is_named(language, folder):
+    write(folder / "ab.txt", "1\n")
+    octave = "m.x = dlmread(fliplr('txt.ba'));"
+    r = "list(x = scan(chartr('z', 'a', 'zb.txt')))"
+    with pytest.raises(mc.MomentcubeError, match=r"ab\.txt is not among the model's files"):
+        mc.solve(function(language, folder, octave, r))
+
+
+@both
 def test_one_element_of_a_fixed_vector_can_be_swept(language, folder):
     model = function(language, folder, "m.x = p.chi(1) + p.chi(2);", "list(x = sum(p$chi))")
     cube = sweep(model, {"χ[1]": [0.5, 2]}, {"chi": [10, 20]})

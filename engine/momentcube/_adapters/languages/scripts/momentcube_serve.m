@@ -77,9 +77,12 @@ if ~strcmp(pwd, home)
 end
 exchange = getenv('MOMENTCUBE_EXCHANGE');
 p = mc_read_parameters([exchange '/input.txt']);
-seed = mod(p.momentcube_seed, 2^32);
-is_warm = p.momentcube_warm;
-p = rmfield(p, {'momentcube_seed', 'momentcube_warm'});
+is_warm = false;
+if isfield(p, 'momentcube_seed')  % Dynare has its own way to seed
+    mc_seed(mod(p.momentcube_seed, 2^32), is_octave);
+    is_warm = p.momentcube_warm;
+    p = rmfield(p, {'momentcube_seed', 'momentcube_warm'});
+end
 state_file = [exchange '/state'];
 if is_warm
     p.warm_start = [];
@@ -88,12 +91,6 @@ if is_warm
         p.warm_start = saved.state;
         delete(state_file);
     end
-end
-if is_octave
-    rand('state', seed); randn('state', seed); rande('state', seed);
-    randg('state', seed); randp('state', seed);
-else
-    rng(seed);
 end
 lastwarn('');
 moments = model(p);
@@ -114,6 +111,15 @@ text = mc_as_json(moments, '');
 file = fopen([exchange '/output.json'], 'w');
 fwrite(file, text, 'char');
 fclose(file);
+end
+
+function mc_seed(seed, is_octave)
+if is_octave
+    rand('state', seed); randn('state', seed); rande('state', seed);
+    randg('state', seed); randp('state', seed);
+else
+    rng(seed);
+end
 end
 
 function p = mc_read_parameters(name)

@@ -126,7 +126,9 @@ local(envir = new.env(parent = baseenv()), {
           }
         }
       ),
-      error = function(problem) c("error", paste0(conditionMessage(problem), where))
+      error = function(problem) {  # R often gives the cause, such as a file's name, as a warning
+        c("error", paste(c(paste0(conditionMessage(problem), where), warned), collapse = "; "))
+      }
     )
   }
 
