@@ -12,6 +12,7 @@ NAMES = (
     "checks",
     "warm_sweep",
     "calibration",
+    "coverage",
     "more_wild",
     "long_search",
     "startup",

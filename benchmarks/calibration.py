@@ -1,108 +1,105 @@
-"""Solves needed for the five-parameter `segmented_markets` calibration, over ten seeds."""
+"""Solves and rounds from bounds alone, every solve counted: ours, tranquilo and optimagic.
 
-import statistics
-import tomllib
+The gap is the χ² at the end, less the least that any method found on that sample.
+"""
+
+import sys
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
+from typing import NamedTuple
 
-import estimagic
 import numpy as np
-import optimagic
-import optuna
-import pandas as pd
-from scipy.optimize import least_squares
 
 import momentcube as mc
-from momentcube_models.segmented_markets import segmented_markets
+from benchmarks.simulated_models import Sample, dynamic_probit, logit_shares, segmented_markets
 
-SWEEPS = Path(__file__).resolve().parents[1] / "sweeps"
-FREE = tomllib.loads((SWEEPS / "segmented_markets_smm.toml").read_text())["calibrate"]["free"]
-TARGETS = pd.read_csv(SWEEPS / "segmented_markets_targets.csv", index_col="moment")["value"]
-LOW, HIGH = np.array(list(FREE.values()), dtype=float).T
-TOLERANCE = 1e-4
-OPTUNA_SOLVES = 1000
-
-solved: list[np.ndarray] = []
+Residuals = Callable[[np.ndarray], np.ndarray]
+SEEDS = 5
 
 
-def moments(point: np.ndarray) -> np.ndarray:
-    solved.append(np.array(point))
-    found = segmented_markets(**dict(zip(FREE, point.tolist(), strict=True))).moments
-    return np.array([found[name] for name in TARGETS.index])
+class Outcome(NamedTuple):
+    loss: float
+    solves: int
+    rounds: float = np.nan
 
 
-def gaps(point: np.ndarray) -> np.ndarray:
-    return moments(point) / TARGETS.to_numpy() - 1
+def ours(sample: Sample, seed: int, batch: int | None = None) -> Outcome:
+    calls = []
+
+    def counted(point: np.ndarray) -> np.ndarray:
+        calls.append(point)
+        return sample.moments(point)
+
+    fit = replace(sample, moments=counted).calibrate(seed=seed, batch=batch)
+    return Outcome(fit.loss if fit.converged else np.inf, len(calls), fit.n_rounds)
 
 
-def ours(seed: int) -> np.ndarray:
-    # No defaults, which would be a candidate, and which for this model are nearly the answer.
-    @mc.model(precision=segmented_markets.precision)
-    def model(**params: float) -> dict[str, float]:
-        point = np.array([params[name] for name in FREE])
-        return dict(zip(TARGETS.index, moments(point), strict=True))
+def with_tranquilo(residuals: Residuals, start: np.ndarray, ends: np.ndarray, seed: int) -> None:
+    from tranquilo.tranquilo import tranquilo_ls
 
-    result = mc.calibrate(model, TARGETS, FREE, seed=seed, executor="serial", progress=False)
-    return np.array(list(result.params.values()))
-
-
-def with_estimagic(seed: int, samples: int | None = None, multistart: bool = True) -> np.ndarray:
-    options: dict[str, object] = {"algorithm": "scipy_ls_trf"}
-    if multistart:
-        options["multistart"] = optimagic.MultistartOptions(n_samples=samples, seed=seed)
-    result = estimagic.estimate_msm(
-        moments,
-        TARGETS.to_numpy(),
-        np.diag(TARGETS.to_numpy() ** 2),  # so that its diagonal weights are our relative ones
-        np.random.default_rng(seed).uniform(LOW, HIGH),
-        options,
-        bounds=optimagic.Bounds(lower=LOW, upper=HIGH),
+    bounds = {"lower_bounds": ends[0], "upper_bounds": ends[1]}
+    tranquilo_ls(
+        fun=residuals, x=start, seed=seed, stopping_max_criterion_evaluations=500, **bounds
     )
-    return np.asarray(result.params)
 
 
-def with_optuna(sampler: Callable[..., optuna.samplers.BaseSampler], seed: int) -> np.ndarray:
-    def loss(trial: optuna.Trial) -> float:
-        point = np.array([trial.suggest_float(name, *ends) for name, ends in FREE.items()])
-        return float(np.sum(gaps(point) ** 2))
+def with_multistart(residuals: Residuals, start: np.ndarray, ends: np.ndarray, seed: int) -> None:
+    import optimagic
 
-    study = optuna.create_study(sampler=sampler(seed=seed))
-    study.optimize(loss, n_trials=OPTUNA_SOLVES)
-    return np.array([study.best_params[name] for name in FREE])
+    optimagic.minimize(
+        optimagic.mark.least_squares(residuals),
+        start,
+        "scipy_ls_trf",
+        bounds=optimagic.Bounds(lower=ends[0], upper=ends[1]),
+        multistart=optimagic.MultistartOptions(seed=seed),
+        error_handling="continue",
+    )
 
 
-def main() -> None:
+def theirs(minimize: Callable[..., None], sample: Sample, seed: int) -> Outcome:
+    losses: dict[bytes, float] = {}  # repeats are free
+
+    def residuals(point: np.ndarray) -> np.ndarray:
+        try:
+            found = sample.residuals(point)
+        except mc.MomentcubeError:
+            found = np.full(len(sample.targets), 1e4)
+        losses[point.tobytes()] = float(found @ found)
+        return found
+
+    minimize(
+        residuals, np.random.default_rng(seed).uniform(*sample.bounds.T), sample.bounds.T, seed
+    )
+    return Outcome(np.nanmin(list(losses.values())), len(losses))
+
+
+METHODS: dict[str, Callable[[Sample, int], Outcome]] = {
+    "ours, with inference and checks": ours,
+    "ours, batch=128": partial(ours, batch=128),
+    "tranquilo-ls, one random start": partial(theirs, with_tranquilo),
+    "optimagic's multistart": partial(theirs, with_multistart),
+}
+
+
+def main(seeds: int = SEEDS) -> None:
     warnings.simplefilter("ignore")
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    exact = least_squares(gaps, (LOW + HIGH) / 2, bounds=(LOW, HIGH), xtol=1e-14, gtol=1e-14).x
-    methods: dict[str, Callable[[int], np.ndarray]] = {
-        "ours, default settings": ours,
-        "estimagic, multistart": with_estimagic,
-        "estimagic, multistart on our 60 samples": partial(with_estimagic, samples=60),
-        "estimagic, one random start": partial(with_estimagic, multistart=False),
-        "Optuna TPE": partial(with_optuna, partial(optuna.samplers.TPESampler, multivariate=True)),
-        "Optuna CMA-ES": partial(with_optuna, optuna.samplers.CmaEsSampler),
-    }
-    print(f"{'medians over 10 seeds':<42}solves  over ours  first within 1e-4  misses     error")
-    own = 0.0
-    for label, method in methods.items():
-        counts, firsts, errors = [], [], []
-        for seed in range(10):
-            solved.clear()
-            errors.append(np.abs(method(seed) / exact - 1).max())
-            is_close = np.abs(np.array(solved) / exact - 1).max(axis=1) <= TOLERANCE
-            counts.append(len(solved))
-            firsts.append(is_close.argmax() + 1 if is_close.any() else np.inf)
-        count, misses = statistics.median(counts), sum(error > TOLERANCE for error in errors)
-        own = own or count
-        print(
-            f"{label:<42}{count:>6.0f}{count / own:>11.2f}{statistics.median(firsts):>19.0f}"
-            f"{misses:>8}{statistics.median(errors):>10.0e}",
-            flush=True,
+    for family in (dynamic_probit, logit_shares, segmented_markets):
+        found = np.array(
+            [[method(family(seed), seed) for seed in range(seeds)] for method in METHODS.values()]
         )
+        found[..., 0] -= found[..., 0].min(axis=0)
+        print(f"\n{f'{family.__name__}, median (worst) of {seeds}':<42}", end="")
+        print("".join(f"{heading:>20}" for heading in ("gap in χ²", "solves", "rounds")))
+        for label, rows in zip(METHODS, found, strict=True):
+            cells = [
+                f"{np.median(column):.{digits}f} ({column.max():.{digits}f})"
+                for column, digits in zip(rows.T, (2, 0, 0), strict=True)
+                if not np.isnan(column).all()
+            ]
+            print(f"{label:<42}" + "".join(f"{cell:>20}" for cell in cells), flush=True)
 
 
 if __name__ == "__main__":
-    main()
+    main(*map(int, sys.argv[1:]))

@@ -3,6 +3,7 @@
 import math
 import os
 import re
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +11,9 @@ import numpy as np
 import pandas as pd
 
 from momentcube._core.errors import InputError
+from momentcube._numerics.minimum_distance import draws_to_invert
+
+_MANY = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +57,13 @@ def write_files(
     """Write both files, or neither when one would replace different content."""
     if targets.resolve() == covariance.resolve():
         raise InputError(f"{targets}: the targets and their covariance need a file each.")
+    count = len(result.moments)
+    if result.draws and count >= _MANY and result.draws < 0.6 * draws_to_invert(count):
+        warnings.warn(  # the files do not hold the number, so no calibration could say this
+            f"{result.draws} draws are too few to invert the covariance of {count} moments. For "
+            f"the J test or optimal weights, take {draws_to_invert(count):,} or more.",
+            stacklevel=3,
+        )
     contents = {
         path: table.to_csv(index_label="moment", lineterminator="\n").encode()
         for path, table in ((targets, targets_table(result)), (covariance, result.covariance))

@@ -4,6 +4,8 @@ With g the fitted moments less their targets, the loss is g'Wg = |Lg|². G is th
 moments, (moments, parameters), and S the covariance of g.
 """
 
+import math
+
 import numpy as np
 from scipy.special import chdtrc, fdtrc
 
@@ -95,6 +97,12 @@ def j_pvalue(statistic: float, freedom: int, draws: int | None = None) -> float:
         return float(chdtrc(freedom, statistic))
     left = draws - freedom
     return float(fdtrc(freedom, left, statistic * left / (freedom * (draws - 1))))
+
+
+def draws_to_invert(moments: int) -> int:
+    """Enough bootstrap draws for J, which they bias by moments²/draws against a spread of
+    √(2 moments)."""
+    return 100 * math.ceil(1 + moments**1.5 / 20)
 
 
 def error_uncertainty(

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from momentcube._core.wording import listed, plural
-from momentcube._numerics.minimum_distance import sandwich
+from momentcube._numerics.minimum_distance import draws_to_invert, sandwich
 from momentcube._results.inference.analysis import Analysis
 from momentcube._results.inference.record import Roughness
 
@@ -60,7 +60,7 @@ def _about_errors(analysis: Analysis) -> Iterator[str]:
         yield (
             f"The covariance of {len(record.moments)} targets comes from {record.draws} bootstrap "
             f"draws, which is too few to invert it.{effect * (record.weighting == 'optimal')} Use "
-            f"{20 * len(record.moments):,} draws or more."
+            f"{draws_to_invert(len(record.moments)):,} draws or more."
         )
 
 

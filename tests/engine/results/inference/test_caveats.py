@@ -87,6 +87,13 @@ def test_few_bootstrap_draws_are_named_and_j_allows_for_them():
     assert fit(50).j_pvalue is None and "draws" not in said(fit(2000))
 
 
+def test_files_lose_the_number_of_draws_so_writing_them_warns(tmp_path):
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(100, 30))).add_prefix("m")
+    data = mc.data_moments(frame, lambda sample: sample.mean(), draws=60)
+    with pytest.warns(UserWarning, match="60 draws are too few to invert"):
+        data.write(tmp_path / "targets.csv")
+
+
 @pytest.mark.parametrize("digits", [16, 6])
 def test_impulse_responses_with_a_singular_covariance(digits):
     horizons, rho = np.arange(10), 0.7
