@@ -154,11 +154,4 @@ class _DynareSession(LiveSession):
         values = [float(value) for value in given.values()]
         pairs = [part for at, v in zip(positions, values, strict=True) for part in (at + 1, v)]
         reply = split_results(self.ask({"solve": [seed, *pairs]})["results"])
-        for at, name, value in zip(positions, given, values, strict=True):
-            used = math.sqrt(reply["values"][at]) if at >= first_shock else reply["values"][at]
-            if not math.isclose(used, value, rel_tol=1e-14):
-                raise InputError(
-                    f"{self._file} overwrites {name} = {value} with {used:.10g} as it finds the "
-                    "steady state. Vary the parameters from which that is computed."
-                )
         return as_solution(named_moments(reply, self.names.variables, self.names.shocks))

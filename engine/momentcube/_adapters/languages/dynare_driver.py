@@ -6,6 +6,7 @@ derived parameters, shocks and initial values follow, and nothing is left from a
 """
 
 import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from momentcube._core.errors import InputError
@@ -15,7 +16,8 @@ _STOCH_SIMUL = re.compile(r"\s*[\w\[\], ]+= *stoch_simul\(.*")
 _SETS_A_VALUE = re.compile(
     r"M_\.(params|Sigma_e)\b[^=]*=(?!=)|set_param_value|load_params_and_steady_state"
 )
-_GENERATED = re.compile(r"M_\.(?:params\((\d+)\)|Sigma_e\((\d+), \2\)) = (.*);")
+_SET_IN_MID_LINE = re.compile(r"(set_param_value\(|M_\.params\([^;=]*\) *=(?!=))[^;\[]*;(?= *\w)")
+_GENERATED = re.compile(r"M_\.(?:params\((\d+)\)|Sigma_e\((\d+), \2\)) = ([^;]*);")
 _PARAMETER = re.compile(r"\bparams\((\d+)\)")
 _NAME_OF_A_VALUE = re.compile(r"(?<![\w.])[A-Za-z]\w*(?![\w(])")
 # stoch_simul finds the steady state and checks the eigenvalues itself.
@@ -32,7 +34,7 @@ _BY_DYNARE = re.compile(
     r"|%.*|\};|(M_|options_|oo_)\..*|var_list_ = .*|\w+ = M_.params\(\d+\);|steady;|resid;"
 )
 _ESTIMATES = re.compile(r"(dynare_estimation|method_of_moments|\bosr|osr\.run)\(")
-_IMPOSE = "momentcube_impose;"
+_IMPOSE, _VERIFY = "momentcube_impose;", "momentcube_verify;"
 
 
 @dataclass(frozen=True)
@@ -76,27 +78,41 @@ def split_driver(text: str, file: str, *, may_skip_steady: bool) -> Driver:
     skipped = _repeated_work(before) if may_skip_steady else set()
     has_own_statements = not all(map(_BY_DYNARE.fullmatch, before))
     body = ["eval(momentcube_.clearing);", _IMPOSE] if has_own_statements else [_IMPOSE]
-    is_due = False
-    for at, line in enumerate(lines):
-        if _STOCH_SIMUL.fullmatch(line):
-            body += ["momentcube_before_solving;", "if momentcube_.solves", line, "end", "return"]
-        elif at not in skipped:
-            body.append(line)
-            is_due |= bool(_SETS_A_VALUE.search(line))
-            if is_due and "..." not in line and line.count("[") <= line.count("]"):
-                body.append(_imposed(line))
-                is_due = False
+    for statement in _statements(line for at, line in enumerate(lines) if at not in skipped):
+        body += _with_given_values(statement)
     constant, derived_shocks = _how_values_are_set(before)
     sets_its_seed = any(re.match(r"[^%]*\b(set_dynare_seed|rng)\b", line) for line in before)
     return Driver(text[: end.end()], "\n".join(body), constant, derived_shocks, sets_its_seed)
 
 
-def _imposed(line: str) -> str:
-    match = _GENERATED.fullmatch(line)
-    if match and match[1]:  # the common case, without the cost of a call
-        at = match[1]
-        return f"if momentcube_.is_given({at}), M_.params({at}) = momentcube_.values({at}); end"
-    return _IMPOSE
+def _statements(lines: Iterable[str]) -> Iterator[str]:
+    """Lines, joined where an assignment to a parameter runs on."""
+    held: list[str] = []
+    for line in lines:
+        held.append(line)
+        text = "\n".join(held)
+        code = re.sub(r"'[^'\n]*'|%.*", "", text)
+        is_open = code.count("[") > code.count("]") and _SETS_A_VALUE.search(text)
+        if not (is_open or "..." in code.rpartition("\n")[2]):
+            yield text
+            held = []
+    yield "\n".join(held)
+
+
+def _with_given_values(statement: str) -> list[str]:
+    if _STOCH_SIMUL.fullmatch(statement):
+        solving = ["if momentcube_.solves", statement, _VERIFY, "end"]
+        return ["momentcube_before_solving;", *solving, "return"]
+    if match := _GENERATED.fullmatch(statement):  # the common case, without the cost of a call
+        at = match[1] or f"M_.param_nbr + {match[2]}"
+        place, power = statement.partition(" = ")[0], "" if match[1] else "^2"
+        return [
+            statement,
+            f"if momentcube_.is_given({at}), {place} = momentcube_.values({at}){power}; end",
+        ]
+    if statement.startswith("%") or not _SETS_A_VALUE.search(statement):
+        return [statement]
+    return [_VERIFY, _SET_IN_MID_LINE.sub(rf"\g<0> {_IMPOSE}", statement), _IMPOSE]
 
 
 def _repeated_work(before: list[str]) -> set[int]:

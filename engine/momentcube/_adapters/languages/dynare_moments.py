@@ -10,7 +10,7 @@ from momentcube._core.errors import InputError
 from momentcube.contract import Array
 
 _LEAST_VARIANCE = 1e-12  # below it, Dynare takes a variable for a constant
-PARTS = ("values", "steady", "variables", "mean", "covariance", "autocorr", "shocks", "irfs")
+PARTS = ("steady", "variables", "mean", "covariance", "autocorr", "shocks", "irfs")
 
 
 def split_results(results: np.ndarray) -> dict[str, np.ndarray]:

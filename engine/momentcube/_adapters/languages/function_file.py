@@ -57,7 +57,7 @@ class FunctionFile(ExternalModel):
 
     def __init__(self, path: Path, function: str) -> None:
         self._file, self._is_r = path.name, path.suffix.lower() == ".r"
-        super().__init__(function, path.parent, f"a function in {path.name}")
+        super().__init__(function, path.parent, "it takes what a study varies or fixes")
         self._interpreter()
         source = scan_source(path)
         self._words = source.words | source.table_words

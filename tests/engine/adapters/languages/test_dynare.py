@@ -139,7 +139,7 @@ def test_macros_includes_and_a_steady_state_file_work_and_are_fingerprinted(fold
     assert [column(cube, name)[1] for name in names] == pytest.approx(expected, rel=1e-9)
     assert "irf_y_home_e_home" not in cube
     assert set(json.loads(cube.attrs["fingerprint"])["data"]) == {"levels.mod", *parts}
-    with pytest.raises(mc.MomentcubeError, match=r"overwrites cube = 5.0 with 8"):
+    with pytest.raises(mc.MomentcubeError, match=r"overwrites cube = 5 with 8"):
         mc.solve("levels.mod", {"cube": 5})
 
 
@@ -148,12 +148,12 @@ def test_the_files_own_statements_follow_a_parameter_and_no_solve_sees_the_last(
         folder / "own.mod",
         """
         var y; varexo e u; parameters a b rho;
-        set_param_value('a', 4);
+        set_param_value('a', 4); twice = 2 * a;
         if ~exist('visits', 'var'), visits = 0; end
         visits = visits + 1;
-        twice = 2 * a;
         b = twice * visits;
-        rho = 0.6;
+        set_param_value('rho', ...
+                        0.6);
         model; y^2 = b + rho * (y(-1)^2 - b) + e + u; end;
         initval; y = -a; end;
         steady(tolf=1e-13);
@@ -217,6 +217,14 @@ def test_a_file_that_cannot_serve_says_why(folder, old, new, message):
     edit(write(folder / "bad.mod", AR1), old, new)
     with pytest.raises(mc.MomentcubeError, match=message):
         mc.solve("bad.mod", {"rho": 0.3})
+
+
+def test_a_script_that_overwrites_a_given_value_is_found_out(folder):
+    write(folder / "calibration.m", "set_param_value('rho', 0.6);\n")
+    write(folder / "scripted.mod", AR1.replace("rho = 0.5;", "calibration;\nM_.Sigma_e = 1;"))
+    assert mc.solve("scripted.mod").moments["sd_y"] == pytest.approx(1.25)
+    with pytest.raises(mc.MomentcubeError, match=r"overwrites rho = 0.3 with 0.6"):
+        mc.solve("scripted.mod", {"rho": 0.3})
 
 
 def test_an_error_in_the_file_at_one_point_is_an_error_there_alone(folder):

@@ -143,7 +143,7 @@ if options_.irf > 0
     [shocks, irfs] = mc_impulse_responses(names);
 end
 % In the order of PARTS in dynare_moments.py, after their lengths.
-parts = {[M_.params; diag(M_.Sigma_e)]; steady(:); variables; means(:); covariance(:); autocorr; shocks(:); irfs(:)};
+parts = {steady(:); variables; means(:); covariance(:); autocorr; shocks(:); irfs(:)};
 reply.results = [cellfun('length', parts); vertcat(parts{:})];
 end
 
