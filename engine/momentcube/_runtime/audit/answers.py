@@ -1,7 +1,7 @@
 """What a model said at a point, and whether two such answers agree."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
 from typing import Any
@@ -16,7 +16,8 @@ from momentcube._runtime.audit.sampling import compared_in_result
 Point = Mapping[str, Any]
 STATUS = "status"  # stands among the moments' names, for which it is reserved
 _VERDICTS = (Status.OK, Status.NO_EQUILIBRIUM, Status.NOT_CONVERGED)
-_NOISE_MULTIPLE = 30  # a few repeats understate the spread, and a false alarm stops a run
+# Of the largest gap between repeats. A few understate it, and a false alarm stops a run.
+_NOISE_MULTIPLE, _MULTIPLE_IF_FEW, _FEW_REPEATS = 3, 30, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,8 +113,11 @@ class Noise:
     spreads: dict[str, float] = field(default_factory=dict)
     unrepeatable: set[str] = field(default_factory=set)
     worst: Difference | None = None
+    multiple: float = _MULTIPLE_IF_FEW
 
-    def measure(self, repeats: Iterable[Answer]) -> None:
+    def measure(self, repeats: Sequence[Answer]) -> None:
+        if len(repeats) > _FEW_REPEATS:
+            self.multiple = _NOISE_MULTIPLE
         for first, second in combinations(repeats, 2):
             for difference in differences(first, second, 0.0):
                 name = difference.moment
@@ -127,4 +131,4 @@ class Noise:
         spread = self.spreads.get(difference.moment)
         if spread is None:
             return False
-        return difference.gap <= self.material or difference.size <= _NOISE_MULTIPLE * spread
+        return difference.gap <= self.material or difference.size <= self.multiple * spread

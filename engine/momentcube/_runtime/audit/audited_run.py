@@ -54,7 +54,7 @@ class AuditedRun:
         )
         self._gate = bench.gate
         self._gate.before_first_release = self._remember_solved_cells
-        self._own_process = OwnProcess(bench, model, session.settings, session.stop)
+        self._own_process = OwnProcess(bench, model, session.settings)
         self._spot_checks = SpotChecks(bench)
         self._stored = StoredAnswers([])
         self._stored_to_check: list[Answer] = []
@@ -81,7 +81,14 @@ class AuditedRun:
             why = "It needs the cluster." if self._options.address else f"It would take {cost}."
             more = "at more points" if self._bench.tally.stored else "at all"
             self._bench.tally.unchecked(f"the stored results {more}", why)
-        return self._bench.tally.lines()
+        lines = self._bench.tally.lines()
+        if self._gate.sharing is Sharing.PRIVATE_FOLDERS:
+            lines.append("Every solve rewrites the same files, so each worker had its own copies.")
+        if self._gate.discarded:
+            lines.append(
+                f"{plural(self._gate.discarded, 'result')} in doubt had to be solved again."
+            )
+        return lines
 
     def check_stored(self, folder: Folder) -> None:
         """Solve stored points again: now, as far as that is quick, and else beside the work."""

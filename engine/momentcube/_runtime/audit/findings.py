@@ -44,8 +44,8 @@ def refused_change(change: Change, store: object) -> str:
     return (
         f"The model no longer gives the results in {store}: {_differing(change)} Something that "
         "it reads has changed: a global, a file, a program, an environment variable or a library. "
-        f"Nothing was added. Undo the change, or {start_afresh()}. To keep both models' results in "
-        f"one store, use {run_option('allow_model_change')}."
+        f"Nothing was added to the store. Undo the change, or {start_afresh()}. To keep both "
+        f"models' results in one store, use {run_option('allow_model_change')}."
     )
 
 

@@ -74,6 +74,7 @@ class Gate:
         self.files_collided = False
         self.is_paused = False  # while the driver solves alone
         self.has_checks_running = False
+        self.discarded = 0  # solves
         self.hosts = 0  # the most workers that there have been
         self.released_side_by_side = 0  # cells that the job was given
         self.before_first_release: Callable[[], None] = lambda: None
@@ -145,13 +146,16 @@ class Gate:
         if isinstance(out.source, Probe):
             self._answer(out.source, out, block, result)
         elif out.is_void or not len(result.rows):
+            self.discarded += len(result.rows)
             self._release(out)
         else:
             out.result = result
             out.has_workers_numbers = not out.in_driver and bool((result.status == Status.OK).any())
             self._held.append(out)
-            if not out.is_alone:
-                self.files_collided |= self.files.hear(result.files_written)
+            if result.files_written and not out.is_alone:
+                columns = (column[result.rows].tolist() for column in block.columns.values())
+                points = frozenset(zip(*columns, strict=True))
+                self.files_collided |= self.files.hear(result.files_written, points)
                 if self.files.might_be_scratch(result.files_written):
                     out.awaited = set(self._out)
             self._on_answer(block, result, in_driver=out.in_driver, was_alone=out.is_alone)
@@ -191,7 +195,7 @@ class Gate:
             out.is_void |= isinstance(out.source, Probe) or not out.in_driver
         for out in [out for out in self._held if not out.in_driver]:
             self._held.remove(out)
-            self.files.forget(out.result.files_written)
+            self.discarded += len(out.result.rows)
             out.result = BlockResult.unsolved()
             self._release(out)
 

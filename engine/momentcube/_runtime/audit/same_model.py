@@ -1,9 +1,11 @@
 """Checking that the model still gives what a store holds."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from momentcube._core.status import Status
+from momentcube._core.wording import listed
 from momentcube._runtime.audit.answers import Answer, Difference, differences, floors_of
 from momentcube._runtime.audit.bench import Bench, Steps
 from momentcube._runtime.audit.gate import Probe
@@ -66,9 +68,12 @@ class SameModelCheck:
                 found.append(self._differences(old, fresh[at]))
         bench.tally.stored += len(found)
         if bench.noise.unrepeatable and found:
-            # Noise that a few repeats missed may show at one point, but a change shows at all.
-            everywhere = set.intersection(*({d.moment for d in each} for each in found))
-            found = [[d for d in each if d.moment in everywhere] for each in found]
+            # Noise that a few repeats missed may show at one point, but a change shows at most.
+            counts = Counter(difference.moment for each in found for difference in each)
+            found = [[d for d in each if 2 * counts[d.moment] > len(found)] for each in found]
+            noisy = listed(sorted(bench.noise.unrepeatable))
+            why = f"One within {bench.noise.multiple:g} times the gap between repeats would pass."
+            bench.tally.unchecked(f"small changes to {noisy}", why)
         if not any(found):
             return None
         worst = max((each[0] for each in found if each), key=lambda difference: difference.gap)

@@ -33,6 +33,20 @@ def test_it_can_be_swept_and_resumed_and_an_edit_is_still_found(store, monkeypat
         sweep(model, {"a": [20]}, out=store)
 
 
+def test_an_edit_well_beyond_the_noise_is_found_though_some_points_hide_it(store, monkeypatch):
+    random = np.random.default_rng(0)
+
+    def model(a=1.0):
+        return {"noisy": a * float(os.environ["MODEL_SCALE"]) + 0.01 * random.normal()}
+
+    monkeypatch.setenv("MODEL_SCALE", "1")
+    with pytest.warns(UserWarning, match=TWO_ANSWERS):
+        sweep(model, {"a": range(5)}, out=store)
+    monkeypatch.setenv("MODEL_SCALE", "1.1")
+    with pytest.raises(mc.MomentcubeError, match="no longer gives"):
+        sweep(model, {"a": range(6)}, out=store)
+
+
 def test_a_value_left_by_the_last_solve_is_found():
     last = {"a": 0.0}
 

@@ -83,7 +83,7 @@ def test_a_setting_that_workers_lack_stops_the_run(thirds, store, monkeypatch, c
     monkeypatch.setattr(forked, "CAN_FORK", can_fork)
     shown = r"y is \S+\d{4} on a worker and \S+ here.*setup="
     with pytest.raises(mc.MomentcubeError, match=shown):
-        sweep(f"{thirds}:m", {"x": [1, 2, 4, 5]}, out=store, **ON_RAY)
+        sweep(f"{thirds}:m", {"x": [1, 2, 4, 5]}, out=store, timeout=60, **ON_RAY)
     assert not mc.open(store).status.any()
 
 
@@ -146,12 +146,13 @@ def test_an_unseeded_model_on_workers_is_only_noisy(tmp_path):
 
 @pytest.mark.parametrize("audit", [True, False])
 def test_scratch_files_become_private_and_other_files_are_as_ever(project, capsys, audit):
-    values = [float(x) for x in range(16)]
+    values = [float(x) for x in range(30)]
     cube = sweep("model.py:in_working_folder", {"x": values}, audit=audit, progress=True, **ON_RAY)
     assert (cube.y == cube.x + 100).all()
     assert "one point at a time" not in capsys.readouterr().err
     assert sorted(float(file.read_text()) for file in (project / "kept").iterdir()) == values
-    assert set(map(float, (project / "solves.log").read_text().split())) == set(values)
+    logged = list(map(float, (project / "solves.log").read_text().split()))
+    assert set(logged) == set(values) and len(logged) < len(values) + 20
     assert (project / "result.txt").is_file()
 
 
