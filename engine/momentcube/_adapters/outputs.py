@@ -38,7 +38,9 @@ class Moments:
             if name in found.order:
                 raise InputError(f"the moment {name!r} comes twice. Rename one.")
             found.order[name] = None
-            if isinstance(value, str) and not _NUMBER_AS_TEXT.fullmatch(value):
+            if type(value) is float:  # a Dynare model has hundreds
+                found.numbers[name] = value
+            elif isinstance(value, str) and not _NUMBER_AS_TEXT.fullmatch(value):
                 found.texts[name] = str(value)
             elif has_several_values(value):
                 found.vectors[name] = build_vector(name, value)
@@ -48,6 +50,8 @@ class Moments:
 
 
 def _opened(value: Any) -> Any:
+    if type(value) is float:
+        return value
     is_record = isinstance(value, Mapping | SimpleNamespace) or hasattr(value, "_asdict")
     if is_record or (is_dataclass(value) and not has_several_values(value)):
         return {key: _opened(part) for key, part in _by_name(value).items()}

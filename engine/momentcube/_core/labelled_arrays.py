@@ -66,7 +66,7 @@ def unnested(items: Iterable[tuple[Any, Any]], prefix: str = "") -> Iterator[tup
     """Nested mappings, with their keys joined by dots."""
     for key, value in items:
         name = prefix + label_text(key) if prefix else key
-        if isinstance(value, Mapping):
+        if type(value) is not float and isinstance(value, Mapping):
             yield from unnested(value.items(), f"{label_text(name)}.")
         else:
             yield name, value
