@@ -37,11 +37,16 @@ def ours(sample: Sample, seed: int, batch: int | None = None) -> Outcome:
 
 
 def with_tranquilo(residuals: Residuals, start: np.ndarray, ends: np.ndarray, seed: int) -> None:
-    from tranquilo.tranquilo import tranquilo_ls
+    from tranquilo.tranquilo import _tranquilo  # optimagic 0.5.3 cannot call tranquilo 0.1.1
 
     bounds = {"lower_bounds": ends[0], "upper_bounds": ends[1]}
-    tranquilo_ls(
-        fun=residuals, x=start, seed=seed, stopping_max_criterion_evaluations=500, **bounds
+    _tranquilo(
+        "least_squares",
+        fun=residuals,
+        x=start,
+        seed=seed,
+        stopping_max_criterion_evaluations=500,
+        **bounds,
     )
 
 
