@@ -96,13 +96,15 @@ def calibrate(
     """Find the `free` parameters, within their `(low, high)`, whose moments best match `targets`.
 
     targets: values by moment (a mapping, a Series, a table or a file), or what `data_moments` gave.
-    covariance: of the target estimates themselves, aligned by label.
+    covariance: of the target estimates themselves, aligned by label; or a function that gives it,
+        from a mapping of the parameters.
     weights: "auto", "identity", "relative", "diagonal", "optimal"; a weight for each moment, or
         "column" for those beside the targets; or a matrix.
     simulation_ratio: the simulated sample's size over the data's. None means exact moments.
     out: the store of every solve. If it exists, the search resumes.
     options: those of `sweep`, and start, start_from, sampler, samples, refinement,
-        max_refinements, max_solves, max_seconds, batch, profiles, confidence.
+        max_refinements, max_solves, max_seconds, batch, profiles, confidence, constraints,
+        steps, fixed_errors.
     """
     from momentcube._adapters.loading import load_model
     from momentcube._study.calibration import calibration_study

@@ -9,6 +9,8 @@ from momentcube._adapters.loaded_model import LoadedModel
 from momentcube._core.errors import Origin
 from momentcube._study.parameters import BadValue, by_parameter, scalar_value
 
+_WHOLE_LINE = (-math.inf, math.inf)
+
 
 def continuous_value(model: LoadedModel, name: str, value: Any) -> float:
     has_choices = name in model.parameters and model.parameters[name].choices
@@ -34,11 +36,32 @@ def continuous_range(model: LoadedModel, name: str, pair: Any) -> tuple[float, f
     return low, high
 
 
-def free_bounds(model: LoadedModel, given: Any, origin: Origin) -> dict[str, tuple[float, float]]:
+def _free_range(model: LoadedModel, name: str, pair: Any) -> tuple[float, float]:
+    """It may be of whole numbers, or open on one side."""
+    if not isinstance(pair, list | tuple | np.ndarray) or np.shape(np.array(pair, object)) != (2,):
+        return continuous_range(model, name, pair)
+    if model.kinds.get(name) == "int":
+        low, high = (float(scalar_value(model, name, end)) for end in pair)
+        if low >= high:
+            raise BadValue(f"give a lower and a higher whole number, not {pair!r:.60}.")
+        return low, high
+    is_open = [end is None or end == side for end, side in zip(pair, _WHOLE_LINE, strict=True)]
+    if all(is_open):
+        raise BadValue("at least one of its ends must be a finite number.")
+    if is_open[0]:
+        return -math.inf, continuous_value(model, name, pair[1])
+    if is_open[1]:
+        return continuous_value(model, name, pair[0]), math.inf
+    return continuous_range(model, name, pair)
+
+
+def free_bounds(
+    model: LoadedModel, given: Any, origin: Origin, *, is_box: bool = False
+) -> dict[str, tuple[float, float]]:
     bounds = {}
     for name, pair in by_parameter(model, given, origin, "free").items():
         try:
-            bounds[name] = continuous_range(model, name, pair)
+            bounds[name] = (continuous_range if is_box else _free_range)(model, name, pair)
         except BadValue as problem:
             raise origin.error("free", name, str(problem)) from None
     if not bounds:

@@ -20,7 +20,7 @@ def recalibrated_model(model: Any, given: Mapping[str, Any], origin: Origin) -> 
         raise origin.error("recalibrate", key, "this is required.")
     inner = load_model(model, origin)
     origin = origin.within("recalibrate")
-    free = free_bounds(inner, given["free"], origin)
+    free = free_bounds(inner, given["free"], origin, is_box=True)
     targets = load_targets(given["targets"], None, known=inner.moments, origin=origin)
     if len(targets.names) != len(free):
         raise origin.error(

@@ -6,6 +6,7 @@ import numpy as np
 
 from momentcube._jobs.calibration.problem import Evaluation, Problem, Steps, moved
 from momentcube._numerics.least_squares import bounded_step
+from momentcube._numerics.steady_slopes import Line
 
 ROUGHNESS_TESTS = 3  # one line may happen to run along the jumps
 
@@ -21,6 +22,7 @@ class Descent:
     at_edge: list[int] = field(default_factory=list)  # parameters stopped by failing solves
     rivals: list["Descent"] = field(default_factory=list)  # the search's others
     joined: "Descent | None" = None  # the rival whose minimum it was heading into, when it stopped
+    measured: tuple[Evaluation, list[Line]] | None = None  # where slopes were taken for inference
     is_stranded: bool = False  # it stopped on a plateau or a ledge, above a better minimum
 
     def plan(

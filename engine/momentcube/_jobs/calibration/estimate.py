@@ -28,7 +28,7 @@ class Estimate:
     """Its attributes hold what has been found so far, also when the budget cuts it short."""
 
     def __init__(self, problem: Problem, descent: Descent) -> None:
-        self._problem = problem.at(Stage.INFERENCE)
+        self.problem = problem.at(Stage.INFERENCE)
         self.descent = replace(descent, rivals=[])
         self.derivatives: list[Slopes | None] | None = None
         self.depends_on_start = False  # a cold solve gives other moments
@@ -37,18 +37,18 @@ class Estimate:
     def settle(self) -> Steps[None]:
         """Take derivatives from cold solves, and follow them until they lead nowhere better."""
         descent = self.descent
-        cold = yield from self._problem.evaluate_one(descent.best.point)
-        if cold.is_usable and self._problem.same_equilibrium(descent.best, cold):
+        cold = yield from self.problem.evaluate_one(descent.best.point)
+        if cold.is_usable and self.problem.same_equilibrium(descent.best, cold):
             descent.best = cold
         else:  # the search followed another equilibrium than a cold start finds; stay on it
-            self._problem = replace(self._problem, may_solve_cold=False)
+            self.problem = replace(self.problem, may_solve_cold=False)
             self.depends_on_start = True
         for checks_left in reversed(range(_MOST_CHECKS)):
-            self.derivatives = yield from steady_jacobian(self._problem, descent)
+            self.derivatives = yield from steady_jacobian(self.problem, descent)
             columns = [column for column in self.derivatives if column]
             if len(columns) < len(self.derivatives):
                 return
-            descent.slopes = weighted_slopes(self._problem, columns)
+            descent.slopes = weighted_slopes(self.problem, columns)
             if any(column.is_rough.any() for column in columns):
                 is_settled = yield from self._settle_rough(columns)
             else:
@@ -62,10 +62,10 @@ class Estimate:
         descent = self.descent
         self.derivatives, descent.converged = None, False
         descent.best, descent.is_jagged, descent.roughness_tests = start, is_jagged, 0
-        yield from refine(self._problem, descent)
+        yield from refine(self.problem, descent)
 
     def _settle_smooth(self, *, may_polish: bool) -> Steps[bool]:
-        problem, descent = self._problem, self.descent
+        problem, descent = self.problem, self.descent
         centre, slopes = descent.best, descent.slopes
         assert slopes is not None
         if descent.is_jagged:  # it took no small steps, and so stopped early
@@ -96,7 +96,7 @@ class Estimate:
 
     def _neighbours(self) -> list[Evaluation]:
         """The solves for the derivatives: as cold as the estimate, and off it in one parameter."""
-        problem, centre = self._problem, self.descent.best
+        problem, centre = self.problem, self.descent.best
         return [
             evaluation
             for (_, is_cold), evaluation in problem.solved.items()
@@ -104,7 +104,7 @@ class Estimate:
         ]
 
     def _settle_rough(self, columns: list[Slopes]) -> Steps[bool]:
-        problem, descent = self._problem, self.descent
+        problem, descent = self.problem, self.descent
         centre, descent.is_jagged = descent.best, True
         windows = np.array([column.windows.max() for column in columns])
         reach = np.maximum(uncertainty(problem, centre, descent.slopes), windows / 3)
@@ -123,7 +123,7 @@ class Estimate:
     def _search_among_jumps(self, reach: np.ndarray, roughness: float) -> Steps[None]:
         """Solve the trend's minimum, and shrinking clouds around the best point, shaped as the
         loss's contours. `roughness` is the loss that the jumps add on average."""
-        problem, descent = self._problem, self.descent
+        problem, descent = self.problem, self.descent
         assert descent.slopes is not None
         size, generator = len(reach), np.random.default_rng(0)
         unit = chi_square_unit(problem, descent.best)
@@ -149,7 +149,7 @@ class Estimate:
 
     def _trend_minimum(self, reach: np.ndarray) -> np.ndarray:
         """With the residual at the best point averaged over the solves around it."""
-        problem, centre, slopes = self._problem, self.descent.best, self.descent.slopes
+        problem, centre, slopes = self.problem, self.descent.best, self.descent.slopes
         assert slopes is not None
         near = [
             e.residual - slopes @ ((e.point - centre.point) / problem.width)

@@ -38,11 +38,15 @@ def create_store(store: LockedStore, study: CalibrationStudy, attrs: dict[str, A
     draft = store.draft(attrs)
     define_records(draft, (DIMENSION,), (0,), _CHUNK)
     columns = {DIMENSION: (np.int64, {}), **_SEARCH_RECORDS} | {
-        name: (np.float64, parameter_attrs(study.model.parameters.get(name))) for name in study.free
+        name: (
+            np.int64 if name in study.whole else np.float64,
+            parameter_attrs(study.model.parameters.get(name)),
+        )
+        for name in study.varied
     }
     for name, (dtype, described) in columns.items():
         draft.define(Variable(name, (DIMENSION,), (0,), _CHUNK, np.dtype(dtype), described))
-    record_parameters(draft, {DIMENSION: list(study.free)})
+    record_parameters(draft, {DIMENSION: study.varied})
     return store.publish(draft)
 
 
@@ -67,7 +71,7 @@ class EvaluationLog:
         """Stored evaluations with a status in `redo` are passed over."""
         model = study.model
         outputs = OutputVariables(
-            folder, {*model.parameters, *study.free, *study.fixed}, model.moments, [0]
+            folder, {*model.parameters, *study.varied, *study.fixed}, model.moments, [0]
         )
         self._folder = folder
         self._writer = _GrowingWriter(folder, outputs)
@@ -90,7 +94,7 @@ class EvaluationLog:
         moments = dict(read_moments(folder))
         self._match_targets(moments)
         status, cold = folder.read("status"), folder.read("calibration_cold").tolist()
-        points = np.column_stack([folder.read(name) for name in self._problem.names])
+        points = np.column_stack([folder.read(name).astype(float) for name in self._problem.names])
         evaluations = self._evaluations(np.arange(self._writer.rows), points, status, moments)
         for evaluation, is_cold in zip(evaluations, cold, strict=True):
             if evaluation.status not in redo:
@@ -106,17 +110,10 @@ class EvaluationLog:
         moments = np.full((len(rows), len(self._problem.targets)), np.nan)
         for at, name in enumerate(self.targeted or ()):
             moments[:, at] = np.where(status == Status.OK, found.get(name, np.nan), np.nan)
-        evaluations = []
-        with np.errstate(invalid="ignore", over="ignore"):
-            # Row by row, so that a loss has the same bits however the rows were batched.
-            for row, point, code, values in zip(
-                rows.tolist(), points, status, moments, strict=True
-            ):
-                residual = (self._problem.root * (values - self._problem.targets)).sum(axis=1)
-                loss = float(np.sum(residual**2))
-                loss = loss if loss < np.inf else np.inf
-                evaluations.append(Evaluation(row, point, Status(code), values, residual, loss))
-        return evaluations
+        return [
+            Evaluation(row, point, Status(code), values, *weighted_gaps(self._problem, values))
+            for row, point, code, values in zip(rows.tolist(), points, status, moments, strict=True)
+        ]
 
     def find(self, request: Request) -> Evaluation | None:
         return self._known.get((request.point, request.cold))
@@ -141,15 +138,27 @@ class EvaluationLog:
     def save(self) -> None:
         self._writer.save()
 
-    def all_moments(self, evaluation: Evaluation) -> dict[str, float]:
+    def moments_at(self, evaluations: Sequence[Evaluation]) -> dict[str, np.ndarray]:
         self.save()
-        found = read_moments(self._folder, np.array([evaluation.row]))
-        return {name: float(values[0]) for name, values in found}
+        return dict(read_moments(self._folder, np.array([e.row for e in evaluations])))
+
+    def all_moments(self, evaluation: Evaluation) -> dict[str, float]:
+        return {name: float(values[0]) for name, values in self.moments_at([evaluation]).items()}
 
     def warning(self, evaluation: Evaluation) -> str:
         """What the model warned of in a solve that succeeded."""
         self.save()
         return str(self._folder.read("message", [np.array([evaluation.row])])[0])
+
+
+def weighted_gaps(problem: Problem, moments: np.ndarray) -> tuple[np.ndarray, float]:
+    """And the loss. One solve at a time, so that it has the same bits however they were batched."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        gaps = moments - problem.targets
+        weights = problem.diagonal_root
+        residual = (problem.root * gaps).sum(axis=1) if weights is None else weights * gaps
+        loss = float(np.sum(residual**2))
+    return residual, loss if loss < np.inf else np.inf
 
 
 def _stored_losses(evaluations: Sequence[Evaluation]) -> np.ndarray:

@@ -45,6 +45,7 @@ def steady_jacobian(problem: Problem, descent: Descent) -> Steps[list[Slopes | N
         lines = [
             _line(problem, base, at, reach[at], slopes, may_be_steps) for at in range(len(reach))
         ]
+        descent.measured = base, lines
         columns = yield from together(
             [
                 _measure(problem, base, line, partial(moved, base.point, at))

@@ -101,7 +101,8 @@ class CalibrationJob:
 
     def _columns(self, requests: list[Request]) -> dict[str, np.ndarray]:
         points = np.array([request.point for request in requests])
-        return dict(zip(self._problem.names, points.T, strict=True))
+        columns = dict(zip(self._problem.names, points.T, strict=True))
+        return columns | {name: columns[name].astype(np.int64) for name in self._problem.whole}
 
     def ask(self, slot: HostSlot) -> Block | None:
         self._hosts = max(self._hosts, slot.hosts)
@@ -155,4 +156,6 @@ class CalibrationJob:
     def progress(self) -> JobProgress:
         stage = self._round[0].stage.name.lower() if self._round else ""
         best = f", least loss {self._least_loss:.4g}" if self._least_loss < np.inf else ""
-        return JobProgress({status: self._counts[status] for status in Status}, None, stage + best)
+        return JobProgress(
+            {status: self._counts[status] for status in Status}, None, (stage + best).lstrip(", ")
+        )

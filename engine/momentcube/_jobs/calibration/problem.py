@@ -71,6 +71,7 @@ class Problem:
     uses_warm_starts: bool
     covariance: np.ndarray | None = None  # of moments − targets, simulation noise included
     batch: int = 0  # the points that a round may be filled to, with guesses at what comes next
+    whole: tuple[str, ...] = ()  # the parameters that are whole numbers
     may_solve_cold: bool = True
     stage: Stage = Stage.GLOBAL
     #: What the search has been sent, by point and coldness. Copies of the problem share it.
@@ -85,6 +86,11 @@ class Problem:
     @cached_property
     def width(self) -> np.ndarray:
         return np.asarray(self.high - self.low)
+
+    @cached_property
+    def diagonal_root(self) -> np.ndarray | None:
+        diagonal = np.diag(self.root)
+        return diagonal if np.count_nonzero(diagonal) == np.count_nonzero(self.root) else None
 
     @property
     def precision(self) -> float:
@@ -103,7 +109,7 @@ class Problem:
         """The largest difference as a share of the bounds, in logs too where they span decades."""
         logs = np.log(np.array([one, two, self.low, self.high])[:, self.spans_decades])
         shares = [*(two - one) / self.width, *(logs[1] - logs[0]) / (logs[3] - logs[2])]
-        return float(np.abs(shares).max())
+        return float(np.abs(shares).max(initial=0))
 
     def scale(self, point: np.ndarray) -> np.ndarray:
         """The distance over which each parameter is expected to matter."""

@@ -3,7 +3,7 @@
 import shlex
 import warnings
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 import numpy as np
@@ -13,9 +13,9 @@ from momentcube._core.status import Status, statuses_to_redo
 from momentcube._jobs.calibration.budget import Budget
 from momentcube._jobs.calibration.evaluations import EvaluationLog, create_store
 from momentcube._jobs.calibration.job import CalibrationJob
-from momentcube._jobs.calibration.multistart import Search
+from momentcube._jobs.calibration.plan import Plan
 from momentcube._jobs.calibration.problem import Evaluation, Problem
-from momentcube._jobs.calibration.search_record import record_search, result_warnings
+from momentcube._jobs.calibration.search_record import result_warnings
 from momentcube._jobs.calibration.start_points import stored_starts
 from momentcube._numerics.minimum_distance import weight_root
 from momentcube._results.inference.record import ATTRIBUTE
@@ -62,9 +62,9 @@ def calibrate(store: LockedStore, study: CalibrationStudy) -> CalibrationOutcome
 def _calibrate(store: LockedStore, study: CalibrationStudy, run: AuditedRun) -> CalibrationOutcome:
     model, settings, options = study.model, study.settings, study.options
     budget = Budget(settings.max_solves, settings.max_seconds)
-    low, high = np.array(list(study.free.values())).T
+    low, high = np.array([study.finite_bounds(name) for name in study.varied]).T
     problem = Problem(
-        names=tuple(study.free),
+        names=tuple(study.varied),
         low=low,
         high=high,
         targets=study.targets.values,
@@ -73,11 +73,12 @@ def _calibrate(store: LockedStore, study: CalibrationStudy, run: AuditedRun) -> 
         uses_warm_starts=model.takes_warm_start and options.warm_start,
         covariance=study.gap_covariance,
         batch=settings.batch or 0,
+        whole=tuple(study.whole),
     )
     starts = None if settings.start_from is None else stored_starts(study, problem)
-    search = Search(study, problem, budget, starts)
-    attrs = provenance("calibration", model, study.fixed, study.free, options, _recorded(study))
-    folder = store_to_resume(store, attrs, study.free, model, options)
+    plan = Plan(study, problem, budget, starts)
+    attrs = provenance("calibration", model, study.fixed, study.varied, options, _recorded(study))
+    folder = store_to_resume(store, attrs, study.varied, model, options)
     if folder:
         run.check_stored(folder)
     folder = folder or create_store(store, study, attrs)
@@ -86,17 +87,22 @@ def _calibrate(store: LockedStore, study: CalibrationStudy, run: AuditedRun) -> 
     _begin(folder, attrs["study"])
     errors = EarlyStop(model.name, has_worked=has_worked)
 
-    steps = search.run(run.study)
-    job = CalibrationJob(steps, problem, log, budget, errors, search.expected_solves)
+    job = CalibrationJob(
+        plan.run(run.study, log), problem, log, budget, errors, plan.expected_solves
+    )
     run.drive(folder, job)
-    used = log.used.values()
-    if not any(evaluation.is_usable for evaluation in used):
-        _explain_failure(study, folder, errors, used)
-    record = record_search(study, problem, search, log)
+    if not (chosen := plan.chosen):
+        _explain_failure(study, folder, errors, log.used.values())
+    record = plan.record()
+    if study.covariance_function:  # opening the log anew restates its losses
+        EvaluationLog(folder, study, replace(problem, root=chosen.problem.root), ())
     record.notes.extend(check_warnings(folder))
     folder.attrs[ATTRIBUTE] = record.to_json()
     folder.commit()
-    for text in (*result_warnings(record, problem, used), *check_warnings(folder)):
+    for text in (
+        *result_warnings(record, chosen.problem, chosen.used.values()),
+        *check_warnings(folder),
+    ):
         warnings.warn(text, stacklevel=6)
     remarks = [*run.report(), *filter(None, [job.batch_advice()])]
     return CalibrationOutcome(store, folder, Calibration(record), remarks)
@@ -109,6 +115,7 @@ def _recorded(study: CalibrationStudy) -> dict[str, Any]:
     }
     targets = dict(zip(study.targets.names, study.targets.values.tolist(), strict=True))
     resolved = {"targets": targets, "free": study.free, "start": study.start}
+    settings |= {"constraints": "; ".join(dict.fromkeys(c.text for c in study.constraints))}
     return {"calibrate": settings | resolved | {"profiles": study.profiles}}
 
 

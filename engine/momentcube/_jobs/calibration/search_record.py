@@ -21,15 +21,16 @@ def record_search(
     problem: Problem,
     search: Search,
     log: EvaluationLog,
+    used: Collection[Evaluation],
 ) -> Record:
-    settings, targets, used = study.settings, study.targets, log.used.values()
+    settings, targets = study.settings, study.targets
     descent = search.estimate.descent if search.estimate else search.best
     converged = descent is not None and descent.converged
     best = descent.best if descent and converged else best_of(used)
     minima = _minima(problem, search, descent if converged else None)
     derivatives = search.estimate.derivatives if search.estimate and converged else None
     columns = [column for column in derivatives or () if column]
-    has_jacobian = len(columns) == len(problem.names)
+    has_jacobian = 0 < len(columns) == len(problem.names)
     worst_error = max((_share(problem, c, c.errors * ~c.is_rough) for c in columns), default=0.0)
     assert log.targeted is not None
     return Record(

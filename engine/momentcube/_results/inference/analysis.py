@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import null_space
 from scipy.special import chdtri, ndtri
 
 from momentcube._numerics import minimum_distance
@@ -10,7 +11,7 @@ from momentcube._results.inference.record import Record
 
 _ON_BOUND = 1e-7  # of the distance between the bounds
 _WEAK = 1e-3  # a singular value, over the largest
-_UNSTEADY = 0.35  # the relative uncertainty at which a standard error is withheld
+UNSTEADY = 0.35  # the relative uncertainty at which a standard error is withheld
 _WORST_SIZE = 0.075  # how often J at 5% may reject a true model for want of bootstrap draws
 
 
@@ -19,23 +20,43 @@ class Analysis:
         self.record = record
         self.estimate = np.array(record.estimate)
         self.low, self.high = np.array(record.low), np.array(record.high)
+        # An open side counts as a few times as far away as the other.
+        near = np.minimum(self.estimate - self.low, self.high - self.estimate)
+        open_width = 4 * np.maximum(near, np.abs(self.estimate)) + 1e-3 * (near == 0)
+        self.width = np.where(np.isinf(self.high - self.low), open_width, self.high - self.low)
         self.gaps = np.array([record.fitted[name] for name in record.moments]) - record.targets
         self.weights = np.array(record.weights)
         self.root = minimum_distance.weight_root(self.weights)
         self.jacobian = None if record.jacobian is None else np.array(record.jacobian)
-        margin = _ON_BOUND * np.minimum(self.high - self.low, np.abs(self.estimate) + 1e-3)
+        margin = _ON_BOUND * np.minimum(self.width, np.abs(self.estimate) + 1e-3)
         self.on_low, self.on_high = (
             (self.estimate - self.low <= margin),
             (self.high - self.estimate <= margin),
         )
-        self.at_edge = np.isin(record.parameters, record.at_edge)
+        self.at_edge = np.array([name in record.at_edge for name in record.parameters], dtype=bool)
         self.is_constrained = self.on_low | self.on_high | self.at_edge
+        self.is_pinned = np.zeros_like(self.at_edge)  # by the constraints that bind
+        if record.binding:
+            self.is_pinned = np.abs(self._along_constraints / self.width[:, None]).sum(1) < 1e-9
+            self.is_constrained |= self.is_pinned
         ratio = record.simulation_ratio
         self.sampling_covariance = self.covariance = None
         if record.covariance is not None:
             self.sampling_covariance = np.array(record.covariance) * (1 + 1 / ratio if ratio else 1)
             jitter = record.roughness.jitter if record.roughness else 0.0
+            self.covariance_of_targets = self.sampling_covariance + jitter
+            if first := record.first_stage:
+                slopes = first.slopes.rows(record.moments)
+                self.sampling_covariance += np.nan_to_num(slopes @ first.covariance @ slopes.T)
             self.covariance = self.sampling_covariance + jitter
+
+    @cached_property
+    def _along_constraints(self) -> np.ndarray:
+        """A basis of the moves that keep to the binding constraints, and to the bounds met."""
+        normals = np.array([restriction.normal for restriction in self.record.binding]) * self.width
+        held = np.eye(len(self.width))[self.on_low | self.on_high]
+        rows = np.vstack([normals / np.linalg.norm(normals, axis=1, keepdims=True), held])
+        return np.asarray(null_space(rows) * self.width[:, None])
 
     def names(self, mask: np.ndarray) -> str:
         return ", ".join(np.array(self.record.parameters)[mask])
@@ -44,7 +65,14 @@ class Analysis:
     def response(self) -> np.ndarray | None:
         if self.jacobian is None:
             return None
-        return minimum_distance.sensitivity(self.jacobian, self.root, self.record.jacobian_error)
+        error = self.record.jacobian_error
+        if not self.record.binding:
+            return minimum_distance.sensitivity(self.jacobian, self.root, error)
+        basis = self._along_constraints
+        if not basis.size:
+            return np.zeros(self.jacobian.T.shape)
+        along = minimum_distance.sensitivity(self.jacobian @ basis, self.root, error)
+        return np.where(self.is_pinned[:, None], 0.0, basis @ along)
 
     @property
     def is_unidentified(self) -> np.ndarray:
@@ -56,8 +84,14 @@ class Analysis:
     def why_no_errors(self) -> str | None:
         if self.covariance is None:
             return "the targets have no covariance or standard errors"
-        if not self.record.converged:
+        if not (self.record.converged or self.record.is_given):
             return "the search did not converge"
+        if not self.record.parameters:
+            return "no parameter is left to vary continuously"
+        if (first := self.record.first_stage) and np.isnan(
+            first.slopes.rows(self.record.moments)
+        ).any():
+            return "the model fails on both sides of a parameter in fixed_errors"
         if self.jacobian is None and self.record.is_out_of_budget:
             return "the budget ran out before the derivatives at the estimate were finished"
         if self.jacobian is None:
@@ -78,7 +112,35 @@ class Analysis:
 
     @property
     def is_unsteady(self) -> np.ndarray:
-        return np.asarray(~(self.error_uncertainty <= _UNSTEADY) & ~self.is_constrained)
+        return np.asarray(~(self.error_uncertainty <= UNSTEADY) & ~self.is_constrained)
+
+    @property
+    def lacks_error(self) -> np.ndarray:
+        """Nor may it count as known, as one does that constraints hold in place."""
+        return np.asarray(
+            (self.is_constrained & ~self.is_pinned) | self.is_unsteady | self.is_unidentified
+        )
+
+    @cached_property
+    def free_parameters(self) -> tuple[dict[str, float], np.ndarray | None]:
+        """All the estimates, derived ones too, in the order given; and their covariance."""
+        record, size = self.record, len(self.estimate)
+        values, rows = (
+            list(zip(record.parameters, record.estimate, strict=True)),
+            list(np.eye(size)),
+        )
+        for each in record.derived:
+            values.insert(each.position, (each.name, each.value))
+            rows.insert(each.position, np.array(each.slopes or np.zeros(size)))
+        if self.parameter_covariance is None or not record.derived:
+            return dict(values), self.parameter_covariance
+        slopes = np.array(rows)
+        covariance = slopes @ np.nan_to_num(self.parameter_covariance) @ slopes.T
+        is_known = np.diag(covariance) > 1e-20 * (
+            slopes**2 @ np.nan_to_num(np.diag(self.parameter_covariance))
+        )
+        is_known &= ~slopes[:, self.lacks_error].any(axis=1)
+        return dict(values), np.where(np.outer(is_known, is_known), covariance, np.nan)
 
     @cached_property
     def parameter_covariance(self) -> np.ndarray | None:
@@ -130,6 +192,8 @@ class Analysis:
             return f"the covariance's rank, {rank}, does not exceed the number of free parameters"
         if self.is_singular and self.covariance_rank + 1 == self.record.draws:
             return "the covariance is singular for want of bootstrap draws"
+        if self.record.binding:
+            return "a constraint binds, and the statistic is then not χ²"
         if self.is_constrained.any():
             return (
                 f"the estimate of {self.names(self.is_constrained)} is on a boundary, where the "
@@ -159,7 +223,7 @@ class Analysis:
     def _sizes(self) -> np.ndarray:
         """A proportional change means little for an estimate that happens to be near zero."""
         spans_zero = (self.low <= 0) & (self.high >= 0)
-        return np.maximum(np.abs(self.estimate), 0.05 * (self.high - self.low) * spans_zero)
+        return np.maximum(np.abs(self.estimate), 0.05 * self.width * spans_zero)
 
     @cached_property
     def directions(self) -> tuple[np.ndarray, np.ndarray] | None:

@@ -23,6 +23,7 @@ def caveats(analysis: Analysis, tables: Mapping[str, pd.DataFrame]) -> Iterator[
     yield from _about_errors(analysis)
     yield from _about_roughness(analysis)
     yield from _about_j(analysis)
+    yield from _about_restrictions(analysis)
     if record.converged:
         yield from _about_fit(analysis)
     yield from _about_parameters(analysis)
@@ -160,7 +161,7 @@ def _tolerances(analysis: Analysis, errors: float, share: float) -> np.ndarray:
     record = analysis.record
     sizes = np.abs(record.targets)
     if analysis.jacobian is not None:  # a zero target has no size of its own
-        moves = np.abs(analysis.jacobian) @ (analysis.high - analysis.low)
+        moves = np.abs(analysis.jacobian) @ analysis.width
         sizes = np.maximum(sizes, 0.01 * moves)
     found = share * sizes
     if analysis.covariance is not None:
@@ -188,7 +189,7 @@ def _dominant_target(analysis: Analysis) -> Iterator[str]:
         yield f"One target makes up {share:.0%} of the loss: {_miss(analysis, worst)}."
     # A precise target deserves to decide. One that is merely small, or in small units, does not.
     if analysis.jacobian is not None and record.weighting not in ("diagonal", "optimal"):
-        responses = analysis.jacobian * (analysis.high - analysis.low)
+        responses = analysis.jacobian * analysis.width
         pulls = np.sum(responses**2, axis=1) * np.diag(analysis.weights)
         chief = int(pulls.argmax())
         is_missed[chief] = False
@@ -199,6 +200,36 @@ def _dominant_target(analysis: Analysis) -> Iterator[str]:
                 f"responds to the parameters, and the fit misses {listed(missed)}. Give standard "
                 "errors, or a weight for each moment."
             )
+
+
+def _about_restrictions(analysis: Analysis) -> Iterator[str]:
+    record = analysis.record
+    if record.binding:
+        texts = "; ".join(dict.fromkeys(restriction.text for restriction in record.binding))
+        yield (
+            f"Binding: {texts}. The best fit may lie beyond it. Standard errors take it as an "
+            "equality that is known to hold, so they are too small if it binds only by chance."
+        )
+    if whole := [each for each in record.derived if each.slopes is None]:
+        at_ends = [each.name for each in whole if each.value in each.bounds and not record.is_given]
+        yield (
+            f"A whole number has no standard error: {listed([each.name for each in whole])}. The "
+            "other errors and J take it as known; see the profile over its values."
+            + (f" At the end of its range: {listed(at_ends)}." if at_ends else "")
+        )
+    errors, response = analysis.standard_errors, analysis.response
+    if errors is None or response is None:
+        return
+    if record.first_stage:
+        yield (
+            f"Standard errors and J include the errors of {listed(record.first_stage.names)}, "
+            "taken as independent of the targets'."
+        )
+    if record.is_given and (is_off := np.abs(response @ analysis.gaps) > 0.5 * errors).any():
+        yield (
+            "The given estimate is not where the loss is least: a search would move "
+            f"{analysis.names(is_off)} by over half a standard error."
+        )
 
 
 def _about_parameters(analysis: Analysis) -> Iterator[str]:

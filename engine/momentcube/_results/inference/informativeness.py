@@ -45,12 +45,54 @@ def informativeness(
         del schemes["_optimal"]
     for suffix, optimal in schemes.items():
         variance = variances(every, optimal)[:, None]
-        without = np.column_stack([variances(np.delete(every, k), optimal) for k in every])
+        without = _after_removal(
+            jacobian, inverse(covariance) if optimal else weights, None if optimal else covariance
+        )
+        for k in np.flatnonzero(np.isnan(without).any(axis=0)):
+            without[:, k] = variances(np.delete(every, k), optimal)
         measures[f"noise{suffix}"] = response(every, optimal) ** 2 * np.diag(covariance) / variance
         measures[f"removal{suffix}"] = without / variance - 1
     # Raising W_kk moves Λ by (G'WG)⁻¹G'e_k e_k'(I − GΛ).
     actual = response(every, optimal=False)
     pull = inverse(jacobian.T @ weights @ jacobian) @ jacobian.T
-    leftover = (np.eye(len(every)) - jacobian @ actual) @ covariance @ actual.T
+    spread = covariance @ actual.T
+    leftover = spread - jacobian @ (actual @ spread)
     measures["weight"] = 2 * pull * leftover.T * np.diag(weights) / variances(every, False)[:, None]
     return measures
+
+
+def _after_removal(
+    jacobian: np.ndarray, weights: np.ndarray, covariance: np.ndarray | None
+) -> np.ndarray:
+    """The variances with each moment dropped in turn, (parameters, moments), by low-rank updates.
+
+    With no covariance, the weights are optimal before and after. NaN marks a moment that matters so
+    much that an update would lose its digits.
+    """
+    count, size = jacobian.shape
+    found = np.full((size, count), np.nan)
+    scales = np.sqrt(np.einsum("kp,kp->p", jacobian, weights @ jacobian))
+    values, vectors = np.linalg.eigh((jacobian / scales).T @ weights @ (jacobian / scales))
+    if values[0] < 1e-8:
+        return found
+    back = vectors / np.sqrt(values) / scales[:, None]  # from coordinates in which G'WG = I
+    slopes = jacobian @ back
+    pulls, own = weights @ slopes, np.diag(weights)
+    if covariance is not None:
+        spread, mixed = covariance @ pulls, weights @ covariance
+        meat, turned, twice = pulls.T @ spread, weights @ spread, np.sum(mixed * weights, axis=1)
+    for k, (slope, pull) in enumerate(zip(slopes, pulls, strict=True)):
+        if covariance is None:
+            bread = left = np.eye(size) - np.outer(pull, pull) / own[k]
+        else:  # without its row and column, G'W loses slope w' + rest e'
+            rest = pull - own[k] * slope
+            bread = np.eye(size) - np.outer(slope, pull) - np.outer(rest, slope)
+            half = np.outer(slope, twice[k] / 2 * slope + mixed[k, k] * rest - turned[k])
+            half += np.outer(rest, covariance[k, k] / 2 * rest - spread[k])
+            left = meat + half + half.T
+        if np.linalg.eigvalsh(bread)[0] > 1e-2:
+            response = back @ np.linalg.inv(bread)
+            kept = np.sum((response @ left) * response, axis=1)
+            whole = np.sum((response @ (left if covariance is None else meat)) * response, axis=1)
+            found[:, k] = np.where(kept > 1e-4 * whole, kept, np.nan)
+    return found

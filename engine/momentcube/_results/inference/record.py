@@ -1,7 +1,9 @@
 """What a finished calibration stores. All inference is computed from this."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from momentcube._core.errors import InputError
 from momentcube._store.folder import Folder
@@ -38,9 +40,49 @@ class Roughness:
 
 
 @dataclass(frozen=True)
+class Derived:
+    """A free parameter that an equality determines, or that is a whole number."""
+
+    name: str
+    position: int  # among all the free parameters
+    value: float
+    bounds: list[float]
+    slopes: list[float] | None  # along the record's parameters; None for a whole number
+
+
+@dataclass(frozen=True)
+class Restriction:
+    text: str
+    normal: list[float]
+
+
+@dataclass(frozen=True)
+class MomentSlopes:
+    names: list[str]
+    values: Matrix  # (moments, parameters)
+    errors: Matrix
+
+    def rows(self, names: list[str]) -> np.ndarray:
+        found, none = (
+            dict(zip(self.names, self.values, strict=True)),
+            [np.nan] * len(self.values[0]),
+        )
+        return np.array([found.get(name, none) for name in names])
+
+
+@dataclass(frozen=True)
+class FirstStage:
+    """Fixed parameters that were estimated elsewhere."""
+
+    names: list[str]
+    covariance: Matrix
+    slopes: MomentSlopes
+
+
+@dataclass(frozen=True)
 class Record:
     model: str
-    parameters: list[str]
+    parameters: list[str]  # the free ones that vary continuously and on their own
     low: list[float]
     high: list[float]
     moments: list[str]  # the targeted ones
@@ -69,9 +111,14 @@ class Record:
     warning: str = ""  # from the solve at the estimate
     is_out_of_budget: bool = False
     roughness: Roughness | None = None
+    derived: list[Derived] = field(default_factory=list)
+    binding: list[Restriction] = field(default_factory=list)
+    untargeted: MomentSlopes | None = None
+    first_stage: FirstStage | None = None
+    is_given: bool = False  # the estimate, with no search
 
     def to_json(self) -> str:
-        return json.dumps(asdict(self))
+        return json.dumps(self, default=vars)
 
     @classmethod
     def stored_in(cls, folder: Folder) -> "Record":
@@ -86,4 +133,12 @@ class Record:
         fields["profiles"] = [ProfilePoint(**point) for point in fields["profiles"]]
         if fields.get("roughness"):
             fields["roughness"] = Roughness(**fields["roughness"])
+        fields["derived"] = [Derived(**each) for each in fields.get("derived", ())]
+        fields["binding"] = [Restriction(**each) for each in fields.get("binding", ())]
+        if fields.get("untargeted"):
+            fields["untargeted"] = MomentSlopes(**fields["untargeted"])
+        if first := fields.get("first_stage"):
+            fields["first_stage"] = FirstStage(
+                **first | {"slopes": MomentSlopes(**first["slopes"])}
+            )
         return cls(**fields)

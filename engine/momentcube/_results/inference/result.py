@@ -3,11 +3,13 @@
 import os
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from momentcube._core.errors import InputError, as_path, suggest
 from momentcube._files.export.table_formats import to_csv, to_latex
 from momentcube._results.inference.analysis import Analysis
+from momentcube._results.inference.moment_errors import moment_errors
 from momentcube._results.inference.record import Record
 from momentcube._results.inference.summary import summarize
 from momentcube._results.inference.tables import all_tables
@@ -28,18 +30,24 @@ class Calibration:
 
     @property
     def params(self) -> dict[str, float]:
-        return dict(zip(self._record.parameters, self._record.estimate, strict=True))
+        return dict(self._analysis.free_parameters[0])
 
     @property
     def standard_errors(self) -> dict[str, float] | None:
         """NaN for an estimate that has none, or None if none has; `summary()` says why."""
-        errors = self._analysis.standard_errors
-        return None if errors is None else dict(zip(self.params, errors.tolist(), strict=True))
+        if (covariance := self._analysis.free_parameters[1]) is None:
+            return None
+        return dict(zip(self.params, np.sqrt(np.diag(covariance).clip(0)).tolist(), strict=True))
 
     @property
     def moments(self) -> dict[str, float]:
         """Every moment at the estimate, targeted or not."""
         return dict(self._record.fitted)
+
+    @property
+    def moment_errors(self) -> dict[str, float] | None:
+        """The standard error that the estimates leave in each moment. NaN and None are as above."""
+        return moment_errors(self._analysis)
 
     @property
     def loss(self) -> float:
@@ -94,7 +102,7 @@ class Calibration:
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={value:.6g}" for name, value in self.params.items())
-        state = "" if self.converged else ", not converged"
+        state = "" if self.converged or self._record.is_given else ", not converged"
         return f"<Calibration of '{self._record.model}': {values}; loss {self.loss:.3g}{state}>"
 
 

@@ -29,11 +29,14 @@ def summarize(analysis: Analysis, tables: Mapping[str, pd.DataFrame]) -> str:
     record = analysis.record
     fit = tables["fit"]
     heading = (
-        f"Calibration of '{record.model}': {plural(len(record.parameters), 'parameter')}, "
+        f"Calibration of '{record.model}': {plural(len(tables['estimates']), 'parameter')}, "
         f"{plural(len(record.moments), 'target')}, {record.weighting} weights. "
         f"Loss {record.loss:.6g} after {plural(record.n_solves, 'solve')}."
     )
-    estimates, targeted = tables["estimates"], fit[fit["targeted"]].drop(columns="targeted")
+    estimates, targeted = (
+        tables["estimates"],
+        fit[fit["targeted"]].drop(columns=["targeted", "model_se"], errors="ignore"),
+    )
     misses = targeted["difference_over_se" if "se" in fit else "difference"]
     level = f", with {100 * record.confidence:g}% intervals" if "se" in estimates else ""
     sections = [
@@ -44,7 +47,11 @@ def summarize(analysis: Analysis, tables: Mapping[str, pd.DataFrame]) -> str:
     ]
     if not fit["targeted"].all():
         sections.append(
-            _long_section("Untargeted moments", "fit", fit.loc[~fit["targeted"], ["model"]])
+            _long_section(
+                "Untargeted moments",
+                "fit",
+                fit.loc[~fit["targeted"], fit.columns.isin(["model", "model_se"])],
+            )
         )
     for name, title in _TITLES.items():
         if (

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from momentcube._results.inference.analysis import Analysis
 from momentcube._results.inference.informativeness import informativeness
+from momentcube._results.inference.moment_errors import moment_errors
 
 _LEAST_LOADING_NAMED = 0.1
 
@@ -14,18 +16,23 @@ def all_tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
     parameters = pd.Index(record.parameters, name="parameter")
     moments = pd.Index(record.moments, name="moment")
     tables = {"estimates": _estimates(analysis), "fit": _fit(analysis)}
-    if analysis.parameter_covariance is not None:
-        tables["covariance"] = pd.DataFrame(analysis.parameter_covariance, parameters, parameters)
+    if (covariance := analysis.free_parameters[1]) is not None:
+        tables["covariance"] = pd.DataFrame(covariance, *[tables["estimates"].index] * 2)
     if analysis.response is not None:
         tables["jacobian"] = pd.DataFrame(analysis.jacobian, moments, parameters)
         tables["identification"] = _identification(analysis)
         # At a boundary the estimates do not follow the targets as the formula says.
-        if not analysis.is_constrained.any():
+        if not (analysis.is_constrained.any() or record.binding):
             tables["sensitivity"] = pd.DataFrame(analysis.response.T, moments, parameters)
     is_regular = not (
         analysis.is_constrained | analysis.is_unidentified | analysis.is_unsteady
     ).any()
-    if is_regular and analysis.standard_errors is not None and analysis.standard_errors.all():
+    if (
+        is_regular
+        and not record.binding
+        and analysis.standard_errors is not None
+        and analysis.standard_errors.all()
+    ):
         tables["informativeness"] = _informativeness(analysis)
     columns = [f"{name} (parameter)" if name == "loss" else name for name in parameters]
     if record.minima:
@@ -44,23 +51,31 @@ def all_tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
 
 
 def _estimates(analysis: Analysis) -> pd.DataFrame:
-    table = pd.DataFrame(
-        {"estimate": analysis.estimate}, pd.Index(analysis.record.parameters, name="parameter")
-    )
-    if (half := analysis.half_widths) is not None:
-        table["se"] = analysis.standard_errors
-        table["ci_low"], table["ci_high"] = analysis.estimate - half, analysis.estimate + half
-    table["lower_bound"], table["upper_bound"] = analysis.low, analysis.high
+    record, (values, covariance) = analysis.record, analysis.free_parameters
+    table = pd.DataFrame({"estimate": values}, pd.Index(values, name="parameter"), dtype=float)
+    if covariance is not None:
+        table["se"] = np.sqrt(np.diag(covariance).clip(0))
+        half = table["se"] * ndtri(0.5 + record.confidence / 2)
+        table["ci_low"], table["ci_high"] = table["estimate"] - half, table["estimate"] + half
+    bounds = dict(zip(record.parameters, zip(record.low, record.high, strict=True), strict=True))
+    bounds |= {each.name: (each.bounds[0], each.bounds[1]) for each in record.derived}
+    table["lower_bound"], table["upper_bound"] = np.array([bounds[name] for name in values]).T
+    is_bound = np.array([[0.0] * len(record.parameters), *(r.normal for r in record.binding)])
     flags = {
         "on lower bound": analysis.on_low,
         "on upper bound": analysis.on_high,
         "at the edge of a failing region": analysis.at_edge,
+        "a constraint binds": is_bound.any(axis=0),
         "not identified": analysis.is_unidentified,
         "no steady slope": analysis.is_unsteady,
     }
-    table["flag"] = [
-        ", ".join(text for text, mask in flags.items() if mask[row]) for row in range(len(table))
-    ]
+    texts = {
+        name: ", ".join(text for text, mask in flags.items() if mask[row])
+        for row, name in enumerate(record.parameters)
+    }
+    for each in record.derived:
+        texts[each.name] = "whole number" if each.slopes is None else "set by a constraint"
+    table["flag"] = [texts[name] for name in values]
     return table
 
 
@@ -75,6 +90,8 @@ def _fit(analysis: Analysis) -> pd.DataFrame:
     if record.covariance is not None:
         table["se"] = pd.Series(np.sqrt(np.diag(record.covariance)), record.moments)
         table["difference_over_se"] = table["difference"] / table["se"].where(table["se"] > 0)
+    if errors := moment_errors(analysis):
+        table["model_se"] = pd.Series(errors)
     return table
 
 

@@ -33,7 +33,11 @@ _BAND = "#e3ebf5"
 
 def estimate_sentences(cube: Cube, record: Record) -> list[str]:
     rounded = {name: float(f"{value:.6g}") for name, value in Calibration(record).params.items()}
-    words = "Estimated at" if record.converged else "The search did not converge. The best point is"
+    words = (
+        "Estimated at"
+        if record.converged or record.is_given
+        else "The search did not converge. The best point is"
+    )
     return [f"{words} {equations(cube, rounded)}.", *held_sentences(cube, {})]
 
 
@@ -105,7 +109,7 @@ def draw_profiles(cube: Cube, record: Record, size: Size) -> Picture:
             "again."
         )
     picture = Picture(len(names), size)
-    estimate = dict(zip(record.parameters, record.estimate, strict=True))
+    estimate = Calibration(record).params
     look_of_estimate: dict[str, Any] = {
         "marker": "o",
         "color": COLOURS[1],

@@ -31,7 +31,7 @@ def calibration_sections(cube: Cube, record: Record | None) -> list[Html]:
             return [search]
         result = Calibration(record)
         estimates, fit = result.tables["estimates"], result.tables["fit"]
-        untargeted = fit.loc[~fit["targeted"], ["model"]]
+        untargeted = fit.loc[~fit["targeted"], fit.columns.isin(["model", "model_se"])]
         notes = [*caveats(Analysis(record), result.tables), *record.notes]
         sections = [
             section(

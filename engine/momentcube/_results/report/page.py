@@ -89,7 +89,7 @@ def _calibration(cube: Cube, folder: Folder, alerts: list[str], *, has_cells: bo
     record = Record.stored_in(folder) if ATTRIBUTE in folder.attrs else None
     if record is None:
         alerts.append("The search has not finished, so there are no estimates.")
-    elif not record.converged:
+    elif not (record.converged or record.is_given):
         alerts.append(f"The estimates are only the best point so far. {record.ending}")
     return calibration_sections(cube, record) if has_cells else []
 

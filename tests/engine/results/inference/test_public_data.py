@@ -1,10 +1,12 @@
 """Estimates that others have published. The data files are not part of the project."""
 
+import gzip
 import re
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import least_squares
 
 from tests.support import ROOT, calibrate
 
@@ -25,14 +27,49 @@ def test_griliches_wage_equation_matches_statas_two_step_gmm():
         return dict(zip(names, slopes @ [coefficients[name] for name in regressors], strict=True))
 
     targets, free = pd.Series(z.T @ y / len(y), names), dict.fromkeys(regressors, (-10, 10))
-    first = calibrate(model, targets, free, weights=np.linalg.inv(z.T @ z))
-    scores = z * (y - x @ list(first.params.values()))[:, None]
-    covariance = scores.T @ scores / len(y) ** 2
-    second = calibrate(model, targets, free, covariance=covariance, weights="optimal")
+
+    def covariance(params):
+        scores = z * (y - x @ [params[name] for name in regressors])[:, None]
+        return scores.T @ scores / len(y) ** 2
+
+    two_stage = np.linalg.inv(z.T @ z)
+    second = calibrate(model, targets, free, covariance=covariance, weights=two_stage, steps=2)
     assert second.params["s"] == pytest.approx(0.17579577, abs=2e-8)
     assert second.params["iq"] == pytest.approx(-0.00928616, abs=2e-8)
     assert second.j_statistic == pytest.approx(11.601481, abs=2e-6)
     assert "on 2 degrees of freedom" in second.summary()
+
+
+def test_iterated_weights_on_halls_data_agree_with_a_loop_around_scipy():
+    rows = re.findall(r"<obs>([^<]*)<", gzip.decompress((DATA / "hall.gdt").read_bytes()).decode())
+    growth, returns, _ = np.array([row.split() for row in rows], dtype=float).T
+    lags = [series[lag : lag - 2] for series in (growth, returns) for lag in (1, 0)]
+    instruments = np.column_stack([np.ones(len(growth) - 2), *lags])
+
+    def scores(delta, alpha):
+        return instruments * (delta * returns[2:] * growth[2:] ** (alpha - 1) - 1)[:, None]
+
+    def covariance(params):
+        found = scores(params["delta"], params["alpha"])
+        return found.T @ found / len(found) ** 2
+
+    point = np.array([1.0, 0.0])
+    for _ in range(40):
+        root = np.linalg.inv(np.linalg.cholesky(covariance({"delta": point[0], "alpha": point[1]})))
+        direct = least_squares(
+            lambda p, r=root: r @ scores(*p).mean(0), point, "3-point", xtol=1e-14, ftol=1e-14
+        )
+        point = direct.x
+    fit = calibrate(
+        lambda delta, alpha: {"euler": scores(delta, alpha).mean(axis=0)},
+        {"euler": np.zeros(5)},
+        {"delta": (0.8, 1.2), "alpha": (-10, 10)},
+        covariance=covariance,
+    )
+    errors = np.sqrt(np.diag(np.linalg.inv(direct.jac.T @ direct.jac)))
+    assert fit.converged and (np.abs(list(fit.params.values()) - point) < 1e-3 * errors).all()
+    assert list(fit.standard_errors.values()) == pytest.approx(errors, rel=1e-3)
+    assert fit.j_statistic == pytest.approx(2 * direct.cost, rel=1e-3)
 
 
 @pytest.mark.parametrize(
