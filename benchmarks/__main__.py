@@ -13,6 +13,7 @@ NAMES = (
     "warm_sweep",
     "calibration",
     "coverage",
+    "estimation",
     "more_wild",
     "long_search",
     "startup",

@@ -20,6 +20,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # The tutorial needs data, which test_tutorial.py makes up.
 NOT_RUN = {"tutorial.md", "clusters.md"}
 BLOCK = re.compile(r"(?:`([\w.]+\.\w+)`:\n\n)?^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
+# test_library_examples.py runs those that need another library.
+NEEDS_MORE = re.compile("pip install|HARK|sequence_jacobian")
 WITH_EXAMPLES = [
     page
     for page in PAGES
@@ -45,7 +47,7 @@ def run_examples(page, tmp_path):
             (tmp_path / file).write_text(text)
         elif language == "toml":
             assert tomllib.loads(text)
-        elif language in ("sh", "python") and "pip install" not in text:
+        elif language in ("sh", "python") and not NEEDS_MORE.search(text):
             command = ["bash", "-ec"] if language == "sh" else [sys.executable, "-c"]
             done = subprocess.run(
                 [*command, text], cwd=tmp_path, env=environment, capture_output=True, text=True

@@ -44,7 +44,7 @@ def identified(weighted: np.ndarray, error: float) -> tuple[int, np.ndarray]:
     for _ in range(3):
         balanced = balanced / _norms(balanced, 1)[:, None]
         balanced = balanced / _norms(balanced, 0)
-    _, singular, directions = np.linalg.svd(balanced)
+    _, singular, directions = np.linalg.svd(balanced, len(balanced) < balanced.shape[1])
     rank = int((singular > error * singular.max()).sum())
     return rank, np.linalg.norm(directions[rank:], axis=0) < max(1e-3, min(10 * error, 0.05))
 
@@ -81,14 +81,13 @@ def whitening(covariance: np.ndarray) -> np.ndarray:
     return np.asarray((vectors[:, is_kept] / np.sqrt(values[is_kept])).T / scale)
 
 
-def j_statistic(jacobian: np.ndarray, covariance: np.ndarray, gaps: np.ndarray) -> float:
+def j_statistic(jacobian: np.ndarray, whiten: np.ndarray, gaps: np.ndarray) -> float:
     """The part of Tg that TG cannot explain, which is χ²(rank of S − parameters) under any weights.
 
     If S is regular it equals g'[(I − GΛ)S(I − GΛ)']⁺g, and under optimal weights g'S⁻¹g.
     """
-    whiten = whitening(covariance)
-    basis, _ = np.linalg.qr(whiten @ jacobian, mode="complete")
-    return float(np.sum((basis[:, jacobian.shape[1] :].T @ (whiten @ gaps)) ** 2))
+    (basis, _), whitened = np.linalg.qr(whiten @ jacobian), whiten @ gaps
+    return float(np.sum((whitened - basis @ (basis.T @ whitened)) ** 2))
 
 
 def j_pvalue(statistic: float, freedom: int, draws: int | None = None) -> float:

@@ -1,5 +1,6 @@
 """Covariance and weighting matrices, aligned to the targets by label."""
 
+import contextlib
 import os
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -292,6 +293,9 @@ def _require_semidefinite(square: NDArray[np.float64], names: Sequence[str], pla
             "entries."
         )
     scales[scales == 0] = 1
+    with contextlib.suppress(np.linalg.LinAlgError):
+        np.linalg.cholesky(square / np.outer(scales, scales))  # far quicker, and mostly enough
+        return
     eigenvalues, vectors = np.linalg.eigh(square / np.outer(scales, scales))
     # A singular matrix that was written to six digits or so is slightly indefinite.
     if eigenvalues[0] < -_FLOAT_NOISE * (eigenvalues[-1] + 10 * len(names) ** 0.5):

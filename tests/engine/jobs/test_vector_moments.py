@@ -178,12 +178,13 @@ def test_a_vectors_bare_name_weighs_every_element():
     assert fit.params["a"] == pytest.approx(0.5)
 
 
-def test_a_summary_of_many_targets_shows_the_largest_misses():
+def test_a_summary_of_many_targets_shows_the_largest_misses(store):
     def model(a=0.0):
         return {"path": a * np.arange(200.0)}
 
     path = np.arange(200.0) + (np.arange(200) == 137)
-    summary = calibrate(model, {"path": (path, 1.0)}, {"a": (0, 2)}).summary()
+    summary = calibrate(model, {"path": (path, 1.0)}, {"a": (0, 2)}, out=store).summary()
+    assert mc.Calibration.open(store).summary() == summary
     assert len(summary.splitlines()) < 100 and "path[137]" in summary and "15 of 200" in summary
 
 

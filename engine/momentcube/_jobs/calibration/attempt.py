@@ -50,7 +50,14 @@ class Attempt:
         names, low, high = self.region.names, coordinates.low, coordinates.high
         root, covariance = weight_root(study.weights), study.gap_covariance
         self.problem = replace(
-            stored, names=names, low=low, high=high, root=root, covariance=covariance, solved={}
+            stored,
+            names=names,
+            low=low,
+            high=high,
+            root=root,
+            covariance=covariance,
+            solved={},
+            derived={},
         )
         self._start = None if start is None else coordinates.place(start)
         untied = [

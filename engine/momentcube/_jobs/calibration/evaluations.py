@@ -107,9 +107,10 @@ class EvaluationLog:
     def _evaluations(
         self, rows: np.ndarray, points: np.ndarray, status: np.ndarray, found: dict[str, np.ndarray]
     ) -> list[Evaluation]:
-        moments = np.full((len(rows), len(self._problem.targets)), np.nan)
-        for at, name in enumerate(self.targeted or ()):
-            moments[:, at] = np.where(status == Status.OK, found.get(name, np.nan), np.nan)
+        none = np.full(len(rows), np.nan)
+        names = self.targeted or [""] * len(self._problem.targets)
+        moments = np.array([found.get(name, none) for name in names]).T.copy()
+        moments[status != Status.OK] = np.nan
         return [
             Evaluation(row, point, Status(code), values, *weighted_gaps(self._problem, values))
             for row, point, code, values in zip(rows.tolist(), points, status, moments, strict=True)
@@ -154,9 +155,7 @@ class EvaluationLog:
 def weighted_gaps(problem: Problem, moments: np.ndarray) -> tuple[np.ndarray, float]:
     """And the loss. One solve at a time, so that it has the same bits however they were batched."""
     with np.errstate(invalid="ignore", over="ignore"):
-        gaps = moments - problem.targets
-        weights = problem.diagonal_root
-        residual = (problem.root * gaps).sum(axis=1) if weights is None else weights * gaps
+        residual = problem.weighted(moments - problem.targets)
         loss = float(np.sum(residual**2))
     return residual, loss if loss < np.inf else np.inf
 

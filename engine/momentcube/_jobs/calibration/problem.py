@@ -76,6 +76,8 @@ class Problem:
     stage: Stage = Stage.GLOBAL
     #: What the search has been sent, by point and coldness. Copies of the problem share it.
     solved: dict[tuple[tuple[float, ...], bool], Evaluation] = field(default_factory=dict)
+    #: What is costly to derive from `root` and `covariance`. Copies with the same ones share it.
+    derived: dict[str, np.ndarray] = field(default_factory=dict)
 
     def at(self, stage: Stage) -> "Problem":
         return replace(self, stage=stage)
@@ -87,10 +89,21 @@ class Problem:
     def width(self) -> np.ndarray:
         return np.asarray(self.high - self.low)
 
-    @cached_property
-    def diagonal_root(self) -> np.ndarray | None:
-        diagonal = np.diag(self.root)
-        return diagonal if np.count_nonzero(diagonal) == np.count_nonzero(self.root) else None
+    def weighted(self, values: np.ndarray) -> np.ndarray:
+        """`root @ values`, of one vector, with bits that do not depend on the BLAS."""
+        if "diagonal" not in self.derived:
+            diagonal = np.diag(self.root)
+            is_all = np.count_nonzero(diagonal) == np.count_nonzero(self.root)
+            self.derived["diagonal"] = diagonal if is_all else np.empty(0)
+        diagonal = self.derived["diagonal"]
+        return np.asarray(diagonal * values if len(diagonal) else (self.root * values).sum(axis=1))
+
+    @property
+    def residual_covariance(self) -> np.ndarray:
+        assert self.covariance is not None
+        if "spread" not in self.derived:
+            self.derived["spread"] = self.root @ self.covariance @ self.root.T
+        return self.derived["spread"]
 
     @property
     def precision(self) -> float:
@@ -117,7 +130,9 @@ class Problem:
 
     def noise(self, moments: np.ndarray) -> float:
         """The loss that the solver's own error could cause."""
-        return float(np.sum((np.abs(self.root) @ np.abs(moments) * self.precision) ** 2))
+        if "sizes" not in self.derived:
+            self.derived["sizes"] = np.abs(self.root)
+        return float(np.sum((self.derived["sizes"] @ np.abs(moments) * self.precision) ** 2))
 
     def same_equilibrium(self, one: Evaluation, two: Evaluation) -> bool:
         scale = np.abs(one.moments) + np.abs(one.moments).max() * 1e-6

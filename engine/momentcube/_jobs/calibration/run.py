@@ -95,7 +95,7 @@ def _calibrate(store: LockedStore, study: CalibrationStudy, run: AuditedRun) -> 
         _explain_failure(study, folder, errors, log.used.values())
     record = plan.record()
     if study.covariance_function:  # opening the log anew restates its losses
-        EvaluationLog(folder, study, replace(problem, root=chosen.problem.root), ())
+        EvaluationLog(folder, study, replace(problem, root=chosen.problem.root, derived={}), ())
     record.notes.extend(check_warnings(folder))
     folder.attrs[ATTRIBUTE] = record.to_json()
     folder.commit()

@@ -15,14 +15,9 @@ def gain_worth_a_round(problem: Problem, at: Evaluation) -> float:
     return _NOT_WORTH_A_ROUND * min(chi_square_unit(problem, at), at.loss)
 
 
-def _residual_variances(problem: Problem) -> np.ndarray:
-    assert problem.covariance is not None
-    return np.asarray(np.sum((problem.root @ problem.covariance) * problem.root, axis=1))
-
-
 def chi_square_unit(problem: Problem, at: Evaluation) -> float:
     """The loss that one unit of χ² stands for. With no covariance, a small share of the misfit."""
-    if problem.covariance is not None and (variances := _residual_variances(problem)).any():
+    if problem.covariance is not None and (variances := np.diag(problem.residual_covariance)).any():
         return float(variances[variances > 0].min())
     return 0.01 * at.loss / len(at.residual) + 1e6 * problem.noise(at.moments)
 
@@ -48,6 +43,6 @@ def fits_well(problem: Problem, at: Evaluation) -> bool:
         return True
     if problem.covariance is None:
         return False
-    spread = problem.root @ problem.covariance @ problem.root.T
+    spread = problem.residual_covariance
     left = max(len(spread) - len(at.point), 0.1) / len(spread)  # the share that fitting leaves
     return bool(at.loss <= left * np.trace(spread) + 3 * np.sqrt(2 * left * np.sum(spread**2)))

@@ -161,9 +161,17 @@ class Analysis:
         return None if errors is None else errors * ndtri(0.5 + self.record.confidence / 2)
 
     @cached_property
+    def whitening(self) -> np.ndarray:
+        """Of the covariance. Jitter does not add to its rank."""
+        assert self.sampling_covariance is not None and self.covariance is not None
+        kept = minimum_distance.whitening(self.sampling_covariance)
+        if self.record.roughness is None:
+            return kept
+        return np.asarray(minimum_distance.whitening(kept @ self.covariance @ kept.T) @ kept)
+
+    @property
     def covariance_rank(self) -> int:
-        covariance = self.sampling_covariance
-        return len(self.gaps if covariance is None else minimum_distance.whitening(covariance))
+        return len(self.gaps if self.covariance is None else self.whitening)
 
     @property
     def is_singular(self) -> bool:
@@ -208,14 +216,8 @@ class Analysis:
         """The statistic and its p-value."""
         if self.why_no_j_test:
             return None
-        assert self.jacobian is not None and self.covariance is not None
-        assert self.sampling_covariance is not None
-        kept = minimum_distance.whitening(
-            self.sampling_covariance
-        )  # jitter must not add to the rank
-        statistic = minimum_distance.j_statistic(
-            kept @ self.jacobian, kept @ self.covariance @ kept.T, kept @ self.gaps
-        )
+        assert self.jacobian is not None
+        statistic = minimum_distance.j_statistic(self.jacobian, self.whitening, self.gaps)
         draws = self.record.draws if self.has_few_draws else None
         return statistic, minimum_distance.j_pvalue(statistic, self.degrees_of_freedom, draws)
 
@@ -230,7 +232,8 @@ class Analysis:
         """Singular values and directions of LG, for proportional changes in the parameters."""
         if self.jacobian is None:
             return None
-        _, singular, directions = np.linalg.svd(self.root @ self.jacobian * self._sizes)
+        scaled = self.root @ self.jacobian * self._sizes
+        _, singular, directions = np.linalg.svd(scaled, len(scaled) < scaled.shape[1])
         largest = np.take_along_axis(directions, np.abs(directions).argmax(1)[:, None], axis=1)
         padded = np.pad(singular, (0, len(directions) - len(singular)))
         return padded, directions * np.sign(largest)

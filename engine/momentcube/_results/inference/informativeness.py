@@ -16,7 +16,11 @@ from momentcube._numerics.minimum_distance import (
 
 
 def informativeness(
-    jacobian: np.ndarray, weights: np.ndarray, covariance: np.ndarray, error: float
+    jacobian: np.ndarray,
+    weights: np.ndarray,
+    covariance: np.ndarray,
+    error: float,
+    whiten: np.ndarray | None = None,
 ) -> dict[str, np.ndarray]:
     """Each measure as a (parameters, moments) array of relative changes in the variance.
 
@@ -24,40 +28,41 @@ def informativeness(
     removal, removal_optimal: from dropping the moment; infinite if it is essential (E4, E5).
     weight: per relative rise in the moment's own weight (E6).
 
-    A singular covariance has no optimal weights, and so none of their measures.
+    A singular covariance has no optimal weights, and so none of their measures. `whiten` is its
+    whitening, if that is known.
     """
 
-    def response(kept: np.ndarray, optimal: bool) -> np.ndarray:
-        pair = np.ix_(kept, kept)
-        matrix = inverse(covariance[pair]) if optimal else weights[pair]
-        return sensitivity(jacobian[kept], weight_root(matrix), error)
-
-    def variances(kept: np.ndarray, optimal: bool) -> np.ndarray:
-        if not len(kept):
-            return np.full(jacobian.shape[1], np.inf)
-        found = np.diag(sandwich(response(kept, optimal), covariance[np.ix_(kept, kept)]))
+    def variances(response: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        found = np.diag(sandwich(response, covariance))
         return np.where(np.isnan(found), np.inf, found)
 
-    every = np.arange(len(covariance))
-    measures = {}
-    schemes = {"": False, "_optimal": True}
-    if len(whitening(covariance)) < len(covariance):
-        del schemes["_optimal"]
-    for suffix, optimal in schemes.items():
-        variance = variances(every, optimal)[:, None]
-        without = _after_removal(
-            jacobian, inverse(covariance) if optimal else weights, None if optimal else covariance
-        )
-        for k in np.flatnonzero(np.isnan(without).any(axis=0)):
-            without[:, k] = variances(np.delete(every, k), optimal)
-        measures[f"noise{suffix}"] = response(every, optimal) ** 2 * np.diag(covariance) / variance
+    def without_one(k: int, optimal: bool) -> np.ndarray:
+        if not len(kept := np.delete(np.arange(len(covariance)), k)):
+            return np.full(jacobian.shape[1], np.inf)
+        pair = np.ix_(kept, kept)
+        matrix = inverse(covariance[pair]) if optimal else weights[pair]
+        return variances(sensitivity(jacobian[kept], weight_root(matrix), error), covariance[pair])
+
+    whiten = whitening(covariance) if whiten is None else whiten
+    actual = sensitivity(jacobian, weight_root(weights), error)
+    responses, measures = {"": actual}, {}
+    if len(whiten) == len(covariance):
+        responses["_optimal"] = sensitivity(jacobian, whiten, error)
+    for suffix, response in responses.items():
+        variance, optimal = variances(response, covariance)[:, None], bool(suffix)
+        under = (whiten.T @ whiten, None) if optimal else (weights, covariance)
+        without = _after_removal(jacobian, *under)
+        for k in np.flatnonzero(np.isnan(without).any(axis=0)).tolist():
+            without[:, k] = without_one(k, optimal)
+        measures[f"noise{suffix}"] = response**2 * np.diag(covariance) / variance
         measures[f"removal{suffix}"] = without / variance - 1
     # Raising W_kk moves Λ by (G'WG)⁻¹G'e_k e_k'(I − GΛ).
-    actual = response(every, optimal=False)
     pull = inverse(jacobian.T @ weights @ jacobian) @ jacobian.T
     spread = covariance @ actual.T
     leftover = spread - jacobian @ (actual @ spread)
-    measures["weight"] = 2 * pull * leftover.T * np.diag(weights) / variances(every, False)[:, None]
+    measures["weight"] = (
+        2 * pull * leftover.T * np.diag(weights) / variances(actual, covariance)[:, None]
+    )
     return measures
 
 

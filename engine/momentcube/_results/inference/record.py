@@ -1,15 +1,19 @@
 """What a finished calibration stores. All inference is computed from this."""
 
+import base64
 import json
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+from numcodecs import Zstd
 
 from momentcube._core.errors import InputError
 from momentcube._store.folder import Folder
 
 Matrix = list[list[float]]
 ATTRIBUTE = "calibration"
+_MOST_ROWS_AS_TEXT = 100
 
 
 @dataclass(frozen=True)
@@ -87,11 +91,11 @@ class Record:
     high: list[float]
     moments: list[str]  # the targeted ones
     targets: list[float]
-    covariance: Matrix | None
+    covariance: np.ndarray | None
     errors_only: bool  # the covariance was made from standard errors alone
     simulation_ratio: float | None
     weighting: str
-    weights: Matrix
+    weights: np.ndarray
     confidence: float
     estimate: list[float]
     fitted: dict[str, float]  # every moment at the estimate
@@ -118,7 +122,7 @@ class Record:
     is_given: bool = False  # the estimate, with no search
 
     def to_json(self) -> str:
-        return json.dumps(self, default=vars)
+        return json.dumps(self, default=_for_json)
 
     @classmethod
     def stored_in(cls, folder: Folder) -> "Record":
@@ -129,6 +133,7 @@ class Record:
                 f"The calibration in {folder.path} has not finished. Run its study to resume it."
             )
         fields = folder.listed(ATTRIBUTE)
+        fields |= {name: _from_json(fields[name]) for name in ("covariance", "weights")}
         fields["minima"] = [Minimum(**minimum) for minimum in fields["minima"]]
         fields["profiles"] = [ProfilePoint(**point) for point in fields["profiles"]]
         if fields.get("roughness"):
@@ -142,3 +147,19 @@ class Record:
                 **first | {"slopes": MomentSlopes(**first["slopes"])}
             )
         return cls(**fields)
+
+
+def _for_json(value: Any) -> Any:
+    """Writing out a million numbers would take longer than the search."""
+    if not isinstance(value, np.ndarray):
+        return vars(value)
+    if len(value) <= _MOST_ROWS_AS_TEXT:
+        return value.tolist()
+    return base64.b64encode(Zstd(level=1).encode(value.astype("<f8").tobytes())).decode()
+
+
+def _from_json(stored: Matrix | str | None) -> np.ndarray | None:
+    if not isinstance(stored, str):
+        return None if stored is None else np.array(stored)
+    flat = np.frombuffer(Zstd().decode(base64.b64decode(stored)), "<f8")
+    return flat.reshape(-1, round(len(flat) ** 0.5))

@@ -123,7 +123,11 @@ def _informativeness(analysis: Analysis) -> pd.DataFrame:
     record = analysis.record
     assert analysis.jacobian is not None and analysis.covariance is not None
     measures = informativeness(
-        analysis.jacobian, analysis.weights, analysis.covariance, record.jacobian_error
+        analysis.jacobian,
+        analysis.weights,
+        analysis.covariance,
+        record.jacobian_error,
+        analysis.whitening,
     )
     index = pd.MultiIndex.from_product(
         [record.parameters, record.moments], names=["parameter", "moment"]
