@@ -43,7 +43,7 @@ def moments(
         ),
     ] = None,
     by: Annotated[
-        str | None,
+        list[str] | None,
         _in_panel("Moments", "Each moment for each group, named as wealth[35].", metavar="COLUMN"),
     ] = None,
     weights: Annotated[
@@ -112,6 +112,11 @@ def moments(
     from momentcube._data.estimation import Options, estimate
     from momentcube._files.export.escapes import for_terminal
 
+    if by and len(by) > 1:
+        raise InputError(
+            f"--by: got {' and '.join(map(repr, by))}. Group by one column, and pick a value of "
+            "another with --where."
+        )
     covariance = covariance or targets.parent / "covariance.csv"
     _protect_data(data, targets, covariance)
     options = Options(
@@ -120,7 +125,7 @@ def moments(
         stats=stats,
         where=where or (),
         weights=weights,
-        by=by,
+        by=by[0] if by else None,
         percent=percent,
         annualize=annualize,
         per_year=per_year,

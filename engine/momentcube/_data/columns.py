@@ -6,6 +6,7 @@ import unicodedata
 import warnings
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
@@ -211,6 +212,39 @@ def warn_of_near_twins(table: Table, column: str) -> None:
                 stacklevel=2,
             )
             return
+
+
+def warn_of_missing_labels(table: Table, column: str, used: NDArray[np.bool_]) -> None:
+    """A row with no label passes `sex != m`. But NA may be Namibia, so the user must say."""
+    cells = table.cells[column]
+    for mark in filter(is_missing, dict.fromkeys(cells)):
+        count = int((used & (np.array(cells, dtype=object) == mark)).sum())
+        if 0 < count < used.sum():
+            name = column if column.isidentifier() else f"`{column}`"
+            warnings.warn(
+                f"{table.source}: in {count} of the rows used, column '{column}' is "
+                f"{repr(mark) if mark else 'empty'}, which counts as a label. If the value is "
+                f"missing, add to --where the condition {name} != '{mark}'.",
+                stacklevel=2,
+            )
+
+
+def labels_periods(table: Table, column: str) -> bool:
+    """Whether each row has its own text with a number in it, such as FY1990 or 3Q99."""
+    cells = table.cells[column]
+    has_digits = all(re.search(r"\d\d", str(cell)) for cell in cells[:50])
+    return has_digits and not is_numeric(table, column) and len(set(cells)) == len(cells)
+
+
+def labels_units(table: Table, column: str) -> bool:
+    """Whether the column holds several names or whole numbers, each in one run of rows."""
+    cells = table.cells[column]
+    distinct = set(cells)
+    if not 1 < len(distinct) <= len(cells) / 2 or any(map(is_missing, distinct)):
+        return False
+    numbers = table.plain_numbers(column)
+    is_whole = numbers is None or not (numbers % 1).any()
+    return is_whole and sum(1 for _ in groupby(cells)) == len(distinct)
 
 
 def _label(number: float) -> str:

@@ -14,6 +14,8 @@ from momentcube._files.tables.cell_values import MONTH_NAME
 EXAMPLES = "1963, 1963Q3, 1963-07 or 1963-07-31"
 TIME_OF_DAY = re.compile(r"(?<=\d)(?:[ t]\d\d?:\d\d.*|:\d\d:\d\d:\d\d)$", re.IGNORECASE)
 
+# Provisional, revised, estimated. A digit in brackets is no mark: 1990(1) may be a quarter.
+_FOOTNOTE_MARK = re.compile(r"(?<=\d) ?([*†‡]+|[pre]|\([a-hpr]\)|\[[a-hpr]\])$")
 _MONTH_NAMES = "jan feb mar apr may jun jul aug sep oct nov dec"
 _ROMAN = {"i": "1", "ii": "2", "iii": "3", "iv": "4"}
 _YEAR = r"(?P<year>[12]\d{3})"
@@ -112,7 +114,7 @@ def read_dates(written: Sequence[str], place: Callable[[int], str]) -> list[Peri
 
 
 def _bare(text: str) -> str:
-    return TIME_OF_DAY.sub("", text.strip().casefold())
+    return _FOOTNOTE_MARK.sub("", TIME_OF_DAY.sub("", text.strip().casefold()))
 
 
 def _unreadable(written: Sequence[str], best: _Reading, place: Callable[[int], str]) -> InputError:

@@ -1,8 +1,9 @@
 """`momentcube moments`, from its options to the moments and a description of how they were got."""
 
 import math
+import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,11 +13,25 @@ from momentcube._core.conditions import TRUTH, possible_names
 from momentcube._core.errors import InputError
 from momentcube._data import wanted as asking
 from momentcube._data.bootstrap import check_draws
-from momentcube._data.columns import default_series, parse_missing, without_marks
+from momentcube._data.columns import (
+    default_series,
+    labels_periods,
+    labels_units,
+    parse_missing,
+    without_marks,
+)
 from momentcube._data.data_moments import DataMoments
 from momentcube._data.date_columns import Dates, date_text, find_dates
 from momentcube._data.date_range import rows_in_range
-from momentcube._data.expressions import columns_of, parse_where, uses_other_rows
+from momentcube._data.dates import EXAMPLES
+from momentcube._data.expressions import (
+    NO_HORIZON,
+    Horizon,
+    columns_of,
+    horizons_of,
+    parse_where,
+    uses_other_rows,
+)
 from momentcube._data.sample import Sample, Sampler, Selection
 from momentcube._data.series import SeriesMoments
 from momentcube._data.statistics import STATISTICS
@@ -26,6 +41,7 @@ from momentcube._files.tables.reader import open_series
 from momentcube._files.tables.table import Table
 
 _OF_CROSS_SECTIONS = ("gini", "top_share")
+_NONZERO_NUMBER = re.compile(r"(?<![\w.])[0.]*[1-9]")
 
 
 @dataclass(frozen=True)
@@ -79,12 +95,9 @@ def estimate(path: Path, options: Options) -> tuple[DataMoments, list[str]]:
     has_lags |= any(map(uses_other_rows, [*terms, *conditions]))
     asked = {column for term in terms for column in columns_of(term)}
     dates = find_dates(table, options.date, asked, is_panel=has_lags and bool(cluster or by))
-    if has_lags and cluster and not dates and not options.date:
-        warnings.warn(
-            f"{table.source} shows no dates, so the rows of each {cluster} are taken as one period "
-            "after another. Name the time with --date, or pass --date none if that is so.",
-            stacklevel=2,
-        )
+    if has_lags and not dates and not options.date:
+        fixed = columns_of(where) if where else []
+        _warn_of_file_order(table, cluster, [*asked, *fixed, by, weights])
     every_row = np.ones(len(table.lines), dtype=bool)
     selection = Selection(
         every_row, where, cluster, by, weights, options.percent, missing.codes, options.skip_gaps
@@ -93,6 +106,12 @@ def estimate(path: Path, options: Options) -> tuple[DataMoments, list[str]]:
         table, dates, options.start, options.end, lambda: Sampler(table, dates, selection).meets
     )
     sampler = Sampler(table, dates, replace(selection, in_range=in_range))
+    if where and np.array_equal(sampler.meets, in_range):
+        warnings.warn(
+            "--where: every row meets the condition. It sees a date such as 196307 as a number, "
+            "and a cell such as 5% as 0.05.",
+            stacklevel=2,
+        )
     chosen = [*statistics, *(moment.statistic for moment in wanted)]
     is_survey = bool(by or weights) or any(name in _OF_CROSS_SECTIONS for name in chosen)
     is_cross_section = not has_lags and (sampler.has_one_date if dates else is_survey)
@@ -103,6 +122,8 @@ def estimate(path: Path, options: Options) -> tuple[DataMoments, list[str]]:
         usual = ["mean", "sd"] if cluster or is_cross_section else ["mean", "sd", "autocorr"]
         wanted += asking.each_statistic(listed, statistics or usual, table)
 
+    if options.percent:
+        _warn_of_thresholds(wanted)
     columns = [name for w in wanted for series in w.series for name in columns_of(series.term)]
     sample = sampler.sample(
         list(dict.fromkeys(columns)),
@@ -165,29 +186,78 @@ def _scheme(options: Options, is_cross_section: bool) -> str:
 def _annual_scales(
     moments: SeriesMoments, wanted: list[Wanted], options: Options
 ) -> tuple[list[float], list[str]]:
-    """What multiplies each moment, and what to say of it. An aggregate has its own frequency."""
+    """What multiplies each moment, and what to say of it. Each rate has its own horizon."""
     if not options.annualize and options.per_year is None:
         return [1.0] * len(wanted), []
-    scales, factors, unscaled = [], set(), []
+
+    def per_year(horizon: Horizon) -> float:
+        if horizon.months:
+            return 12 / (horizon.months * horizon.periods)
+        return (options.per_year or moments.periods_per_year()) / horizon.periods
+
+    scales, unscaled = [], []
+    names: dict[float, list[str]] = {}
     for moment in wanted:
-        kind = STATISTICS[moment.statistic]
-        if moment.months:
-            per_year = 12 / moment.months
-        else:
-            per_year = options.per_year or moments.periods_per_year()
-        factors.add(per_year)
-        power = 0 if moment.series[0].term.kind == TRUTH else kind.annual_power
-        scales.append(per_year**power)
-        if not power and kind.has_units and per_year != 1:
-            unscaled.append(moment.name)
+        kind, (text, term) = STATISTICS[moment.statistic], moment.series[0]
+        horizons = horizons_of(term)
+        if term.kind == TRUTH or not kind.annual_power or horizons == {NO_HORIZON}:
+            scales.append(1.0)
+            if kind.has_units and per_year(Horizon(1, moment.months)) != 1:
+                unscaled.append(moment.name)
+            continue
+        factors = {per_year(horizon) for horizon in horizons - {NO_HORIZON}}
+        if len(factors) > 1 or NO_HORIZON in horizons:
+            raise InputError(
+                f"--annualize: '{text}' mixes horizons, so no one factor makes it annual. Drop "
+                "--annualize and --per-year, and scale each part, as in 12*x - growth(y,12)."
+            )
+        factor = factors.pop()
+        scales.append(factor**kind.annual_power)
+        names.setdefault(factor, []).append(moment.name)
     if unscaled:
         warnings.warn(
-            f"Only means and sds of numbers are annualized, so {', '.join(map(repr, unscaled))} "
-            "stays per period. To change that, scale the series, or aggregate it with annual().",
+            "Only means and sds of numbers are annualized, and no filter's cycle, so "
+            f"{', '.join(map(repr, unscaled))} stays per period. To change that, scale the "
+            "series, or aggregate it with annual().",
             stacklevel=2,
         )
-    notes = [f"Annualized: means x {k:g}, sds x sqrt({k:g})." for k in sorted(factors)]
-    return scales, notes
+    return scales, [
+        f"Annualized: means x {k:g}, sds x sqrt({k:g})"
+        + (f", for {', '.join(names[k])}." if len(names) > 1 else ".")
+        for k in sorted(names)
+    ]
+
+
+def _warn_of_file_order(table: Table, cluster: str | None, named: Collection[str | None]) -> None:
+    """With no dates, lags follow the rows. Other columns may show that they should not."""
+    if cluster:
+        doubt = (
+            f"the rows of each {cluster} are taken as one period after another. Name the time "
+            "with --date"
+        )
+    else:
+        others = [c for c in table.cells if c not in (*named, table.row_numbers)]
+        if column := next((c for c in others if labels_periods(table, c)), None):
+            remedy = f"holds dates, write them as {EXAMPLES}"
+        elif column := next((c for c in others if labels_units(table, c)), None):
+            remedy = "names the units of a panel, pass it to --cluster"
+        else:
+            return
+        doubt = f"its rows are taken as one series, oldest first. If '{column}' {remedy}"
+    warnings.warn(
+        f"{table.source} shows no dates, so {doubt}, or pass --date none if that is so.",
+        stacklevel=2,
+    )
+
+
+def _warn_of_thresholds(wanted: list[Wanted]) -> None:
+    for text, term in dict(series for moment in wanted for series in moment.series).items():
+        if term.kind == TRUTH and _NONZERO_NUMBER.search(text):
+            warnings.warn(
+                f"With --percent, '{text}' compares decimals, so 5% is 0.05 there. Only --where "
+                "sees the numbers before they are divided.",
+                stacklevel=2,
+            )
 
 
 def _describe_sample(sample: Sample, wanted: list[Wanted], counts: dict[str, int]) -> list[str]:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -22,7 +22,7 @@ from momentcube._core.errors import InputError, suggest
 from momentcube._core.wording import plural
 from momentcube._data.columns import is_numeric
 from momentcube._data.timeline import Floats, Integers, Timeline
-from momentcube._files.tables.cell_values import fold, is_missing
+from momentcube._files.tables.cell_values import fold, is_date, is_missing
 from momentcube._files.tables.table import Table
 from momentcube._numerics.trend_filters import hp_cycle, regression_residuals
 
@@ -31,6 +31,7 @@ _MOST_HAMILTON_LAGS = 400
 _MONTHS_IN = {"monthly": 1, "quarterly": 3, "annual": 12}
 _WAYS_TO_AGGREGATE = ("mean", "sum", "last", "compound")
 _USES_OTHER_ROWS = "uses other rows"
+_TRADING_DAYS = 252
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,27 @@ class _Frequency:
     """Months in a period, or 0 for the file's own periods."""
 
     months: int
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """The time over which a rate accrues: so many periods of `months`, as in `_Frequency`."""
+
+    periods: int
+    months: int
+
+
+# A filter's cycle is a gap at a date, which does not accrue.
+NO_HORIZON = Horizon(0, 0)
+
+
+def horizons_of(term: Term) -> frozenset[Horizon]:
+    """Several, if the term leaves its horizon in doubt."""
+    return frozenset(trait for trait in term.traits if isinstance(trait, Horizon))
+
+
+def _with_horizons(term: Term, *horizons: Horizon) -> Term:
+    return replace(term, traits=(term.traits - horizons_of(term)).union(horizons))
 
 
 def columns_of(term: Term) -> list[str]:
@@ -67,6 +89,7 @@ class Rows:
 
     An aggregate stands on the last row of its period, so that all series share the rows and are
     resampled together. A fault stops the command only in a row that is `selected`.
+    `thinned` columns are more frequent in the file than in these rows.
     """
 
     table: Table
@@ -74,6 +97,7 @@ class Rows:
     columns: dict[str, NDArray[Any]]
     selected: NDArray[np.bool_]
     timeline: Timeline
+    thinned: frozenset[str] = frozenset()
 
     def compute(self, term: Term) -> Floats:
         with np.errstate(all="ignore"):
@@ -97,7 +121,7 @@ class Rows:
 
 
 def column_term(column: str) -> Term:
-    traits = frozenset({_Column(column), _Frequency(0)})
+    traits = frozenset({_Column(column), _Frequency(0), Horizon(1, 0)})
     return Term(NUMBER, lambda rows: rows.columns[column], traits=traits)
 
 
@@ -110,7 +134,18 @@ def parse_series(text: str, table: Table, place: str) -> list[tuple[str, Term]]:
 
 
 def parse_where(text: str, table: Table) -> Term:
-    term = condition_term(text, _TableScope(table, text), "--where", _FUNCTIONS)
+    scope = _TableScope(table, text)
+    try:
+        term = condition_term(text, scope, "--where", _FUNCTIONS)
+    except InputError:
+        for column in table.cells:
+            is_named = fold(column) in map(fold, scope.names)
+            if is_named and is_date(table.cells[column][0]) and {"<", ">"} & set(text):
+                raise InputError(
+                    f"--where {text!r:.120}: '{column}' holds dates, not numbers. Choose a range "
+                    "of dates with --from and --to."
+                ) from None
+        raise
     if any(isinstance(trait, _Frequency) and trait.months for trait in term.traits):
         raise InputError(f"--where {text!r:.120}: a condition is on single rows, not aggregates.")
     return term
@@ -129,7 +164,7 @@ class _TableScope:
             raise UnusableName(f"there is no column '{typed}'. {suggest(typed, table.cells)}")
         if not holds_text(table, column):
             return column_term(column)
-        labels = np.array(sorted(set(map(str, table.cells[column])) - {""}), dtype=object)
+        labels = np.array(sorted(set(map(str, table.cells[column]))), dtype=object)
         number = column_term(column)
         return Term(TEXT, number.compute, labels=labels, traits=number.traits)
 
@@ -207,7 +242,32 @@ def _against_lag(name: str, function: Callable[[Floats, Floats], Floats], fault:
     usage = f"{name}(x) or {name}(x, 4), with from 1 to {LONGEST_LAG:,} periods"
     lag = _over_time(usage, _lag, (1, LONGEST_LAG, "whole"))
     combine = _elementwise(name, function, fault, 2)
-    return Function(lambda arguments: combine.build([arguments[0], lag.build(arguments)]))
+
+    def build(arguments: list[Term]) -> Term:
+        change = combine.build([arguments[0], lag.build(arguments)])
+        return _with_horizons(change, _distance(arguments))
+
+    return Function(build)
+
+
+def _distance(arguments: list[Term]) -> Horizon:
+    series, *rest = arguments
+    return Horizon(abs(int(rest[0].literal)) if rest else 1, months_of(series))
+
+
+def _shift(lag: Function) -> Function:
+    """x / lag(x, 4) may be growth over four periods, so a long lag puts the horizon in doubt."""
+
+    def build(arguments: list[Term]) -> Term:
+        term, distance = lag.build(arguments), _distance(arguments)
+        is_short = distance.periods == 0 or distance == Horizon(1, 0)
+        return term if is_short else _with_horizons(term, *horizons_of(term), distance)
+
+    return Function(build)
+
+
+def _cycle(trend_filter: Function) -> Function:
+    return Function(lambda arguments: _with_horizons(trend_filter.build(arguments), NO_HORIZON))
 
 
 def _growth(now: Floats, before: Floats) -> Floats:
@@ -261,18 +321,38 @@ def _aggregate(name: str) -> Function:
             timeline, at = rows.at(own)
             if timeline.days is None or (timeline.clock == "months" and months % timeline.step):
                 raise InputError(f"{name}: this needs dates that are at least {name}.")
-            if ways[0] == "compound":
-                rows.refuse(
-                    values < -1, series, "a return is below -1. If in percent, pass --percent"
+            if ways[0] != "last" and (thinned := rows.thinned.intersection(columns_of(series))):
+                raise InputError(
+                    f"{name}: '{min(thinned)}' has values in rows that a less frequent series "
+                    f"lacks, and they would be lost to its {ways[0]}. Ask for it alone, or repeat "
+                    "the other series' value in every row of its period."
                 )
+            if ways[0] == "compound":
+                _check_returns(rows, series, values, timeline.per_year or _TRADING_DAYS)
             result = np.full(len(values), np.nan)
             result[rows.at(months)[1]] = _combine(values[at], timeline, months, ways[0], name)
             return result
 
         traits = _traits(series, more=(_USES_OTHER_ROWS,)) - {_Frequency(own)}
-        return Term(NUMBER, compute, traits=traits | {_Frequency(months)})
+        term = Term(NUMBER, compute, traits=traits | {_Frequency(months)})
+        # A mean of monthly returns is still a return per month.
+        if ways[0] in ("mean", "last"):
+            return term
+        in_doubt = horizons_of(series) - {Horizon(1, own)}
+        return _with_horizons(term, Horizon(1, months), *in_doubt)
 
     return Function(build, _WAYS_TO_AGGREGATE)
+
+
+def _check_returns(rows: Rows, series: Term, values: Floats, per_year: int) -> None:
+    rows.refuse(values < -1, series, "a return is below -1. If in percent, pass --percent")
+    known = values[~np.isnan(values)]
+    if len(known) and known.mean() * per_year > 1:
+        warnings.warn(
+            f"compound: the returns of '{columns_of(series)[0]}' average {known.mean():.1%} a "
+            "period. If they are in percent, pass --percent. If they are gross, subtract 1.",
+            stacklevel=2,
+        )
 
 
 def _combine(values: Floats, timeline: Timeline, months: int, how: str, name: str) -> Floats:
@@ -302,19 +382,25 @@ _FUNCTIONS = {
     "log": _elementwise("log", np.log, "the log is taken of zero or less"),
     "exp": _elementwise("exp", np.exp, "the exponential is too large"),
     "sqrt": _elementwise("sqrt", np.sqrt, "the root is taken of a negative number"),
-    "lag": _over_time(
-        f"lag(x) or lag(x, 4), with at most {LONGEST_LAG:,} periods; lag(x, -1) is a lead",
-        _lag,
-        (-LONGEST_LAG, LONGEST_LAG, "whole"),
+    "lag": _shift(
+        _over_time(
+            f"lag(x) or lag(x, 4), with at most {LONGEST_LAG:,} periods; lag(x, -1) is a lead",
+            _lag,
+            (-LONGEST_LAG, LONGEST_LAG, "whole"),
+        )
     ),
     "diff": _against_lag("diff", np.subtract, "a difference is too large"),
     "growth": _against_lag("growth", _growth, "growth is taken from a level of zero or less"),
-    "hp": _over_time("hp(x, 1600), with a positive smoothing parameter", _hp, (1e-9, 1e13, "any")),
-    "hamilton": _over_time(
-        f"hamilton(x, 8, 4), with a whole horizon and at most {_MOST_HAMILTON_LAGS} lags",
-        _hamilton,
-        (1, LONGEST_LAG, "whole"),
-        (1, _MOST_HAMILTON_LAGS, "whole"),
+    "hp": _cycle(
+        _over_time("hp(x, 1600), with a positive smoothing parameter", _hp, (1e-9, 1e13, "any"))
+    ),
+    "hamilton": _cycle(
+        _over_time(
+            f"hamilton(x, 8, 4), with a whole horizon and at most {_MOST_HAMILTON_LAGS} lags",
+            _hamilton,
+            (1, LONGEST_LAG, "whole"),
+            (1, _MOST_HAMILTON_LAGS, "whole"),
+        )
     ),
     **{name: _aggregate(name) for name in _MONTHS_IN},
 }

@@ -16,7 +16,13 @@ from numpy.typing import NDArray
 
 from momentcube._core.conditions import Term
 from momentcube._core.errors import InputError
-from momentcube._data.columns import Labels, read_labels, read_numbers, warn_of_near_twins
+from momentcube._data.columns import (
+    Labels,
+    read_labels,
+    read_numbers,
+    warn_of_missing_labels,
+    warn_of_near_twins,
+)
 from momentcube._data.date_columns import Dates
 from momentcube._data.expressions import Rows, columns_of, holds_text, uses_other_rows
 from momentcube._data.timeline import Floats, Integers, Timeline, timeline_of
@@ -103,15 +109,57 @@ class Sampler:
                 self._refuse_gaps(positions, timeline, selected, absent, complete)
         if lacking:
             warnings.warn(lacking, stacklevel=2)
+        compared = columns_of(selection.where) if selection.where else []
+        for column in dict.fromkeys([*compared, *columns]):
+            if holds_text(table, column):
+                warn_of_missing_labels(table, column, selected)
+        thinned = self._thinned(positions, timeline, {c: absent[c] for c in columns}, complete)
         timeline, positions = timeline.take(complete[positions]), positions[complete[positions]]
+        if has_lags:
+            self._warn_of_short_steps(positions, timeline)
         values = {column: series[column][positions] for column in columns}
         return Sample(
-            Rows(table, positions, values, selected[positions], timeline),
+            Rows(table, positions, values, selected[positions], timeline, thinned),
             self._dates,
             None if weights is None else weights[positions],
             None if groups is None else Labels(groups.codes[positions], groups.names),
             self._clusters(selected)[positions] if selection.cluster else None,
         )
+
+    def _thinned(
+        self, positions: Integers, timeline: Timeline, absent: dict[str, Mask], complete: Mask
+    ) -> frozenset[str]:
+        """The series that lose their own frequency by sharing rows with a less frequent one."""
+        if self._dates is None:
+            return frozenset()
+        thinned = []
+        for column, mask in absent.items():
+            if (~mask & ~complete)[positions].any():
+                own = timeline_of(self._dates, positions, timeline.units, ~mask[positions])
+                if (own.clock, own.step) != (timeline.clock, timeline.step):
+                    thinned.append(column)
+        if thinned:
+            warnings.warn(
+                f"'{thinned[0]}' is more frequent than another series, and keeps only the rows "
+                "that they share. Its lags and --annualize then go by the longer period. To keep "
+                "its own, ask for it alone.",
+                stacklevel=2,
+            )
+        return frozenset(thinned)
+
+    def _warn_of_short_steps(self, positions: Integers, timeline: Timeline) -> None:
+        """A panel's period is its commonest step, and a survey may have changed its spacing."""
+        steps = np.diff(timeline.ticks, prepend=0)
+        short = timeline.same_unit & (steps > 0) & (steps < timeline.step)
+        if self._dates is not None and short.any():
+            before, position = positions[short.argmax() - 1 :][:2]
+            written = self._dates.written
+            warnings.warn(
+                f"{self._table.source}: a period is taken to be {timeline.step} "
+                f"{timeline.clock or 'steps'}, as most are. No lag spans a shorter one, as from "
+                f"'{written[before]}' to '{written[position]}' ({short.sum()} in all).",
+                stacklevel=2,
+            )
 
     def _column(self, column: str, used: Mask, **options: bool) -> NDArray[Any]:
         if holds_text(self._table, column):

@@ -18,11 +18,13 @@ def name_columns(header: Row, more: list[Row]) -> tuple[list[str], dict[str, lis
     uses = Counter(written)
     uses.update(text for at, text in enumerate(descriptions) if text != written[at])
     names = [name or f"column {at + 1}" for at, name in enumerate(written)]
+    has_groups = False
     for name in {name for name in written if name and uses[name] > 1}:
         sharing = [at for at in positions if written[at] == name]
         longer = [_stacked(rows, at) for at in sharing]
-        if name in longer:
+        if name in longer or len(set(longer)) < len(longer):
             longer = [_under_group(rows, header, at) for at in sharing]
+            has_groups |= len(set(longer)) == len(longer) > 1
         if name in longer or len(set(longer)) < len(longer) or set(longer) & set(written):
             if len(sharing) == 1:
                 continue
@@ -32,6 +34,11 @@ def name_columns(header: Row, more: list[Row]) -> tuple[list[str], dict[str, lis
     aliases = defaultdict(list)
     for at, name in enumerate(names):
         cells = [str(cell) for row in rows if not is_value(cell := cell_at(row, at))]
+        if has_groups:
+            # A group's name means all of its columns, not the one that it is written over.
+            above = [row for row in rows if row.line < header.line]
+            cells += [_under_group([row], header, at) for row in above]
+            cells += [_under_group(some, header, at) for some in ([*above, header], rows)]
         for alias in {*map(fold, [*cells, descriptions[at], _stacked(rows, at)])} - {""}:
             aliases[alias].append(name)
     return names, dict(aliases)
