@@ -18,7 +18,7 @@ def name_columns(header: Row, more: list[Row]) -> tuple[list[str], dict[str, lis
     uses = Counter(written)
     uses.update(text for at, text in enumerate(descriptions) if text != written[at])
     names = [name or f"column {at + 1}" for at, name in enumerate(written)]
-    has_groups = False
+    has_groups, are_groups_sure = False, True
     for name in {name for name in written if name and uses[name] > 1}:
         sharing = [at for at in positions if written[at] == name]
         longer = [_stacked(rows, at) for at in sharing]
@@ -28,6 +28,7 @@ def name_columns(header: Row, more: list[Row]) -> tuple[list[str], dict[str, lis
         if name in longer or len(set(longer)) < len(longer) or set(longer) & set(written):
             if len(sharing) == 1:
                 continue
+            are_groups_sure = False  # a label may stand over the middle of its group
             longer = [f"{name} (column {at + 1})" for at in sharing]
         for at, long_name in zip(sharing, longer, strict=True):
             names[at] = long_name
@@ -38,7 +39,8 @@ def name_columns(header: Row, more: list[Row]) -> tuple[list[str], dict[str, lis
             # A group's name means all of its columns, not the one that it is written over.
             above = [row for row in rows if row.line < header.line]
             cells += [_under_group([row], header, at) for row in above]
-            cells += [_under_group(some, header, at) for some in ([*above, header], rows)]
+            if are_groups_sure:
+                cells += [_under_group(some, header, at) for some in ([*above, header], rows)]
         for alias in {*map(fold, [*cells, descriptions[at], _stacked(rows, at)])} - {""}:
             aliases[alias].append(name)
     return names, dict(aliases)
