@@ -106,6 +106,8 @@ def _save(self: Any, key: object, data: object) -> None:
         with self._open_for_write(self._data_path(name)) as file:
             file.write(content)
         overloads = self._load_index() | {key: name}
+        if isinstance(key, tuple) and isinstance(key[-1], str):  # a digest that we added
+            overloads.setdefault(key[0], name)  # as Numba would, for calls made without us
         self._save_index(overloads)
         path = Path(self._data_path(name))
         stem = name.rsplit(".", 2)[0]

@@ -106,7 +106,8 @@ def estimate(path: Path, options: Options) -> tuple[DataMoments, list[str]]:
         table, dates, options.start, options.end, lambda: Sampler(table, dates, selection).meets
     )
     sampler = Sampler(table, dates, replace(selection, in_range=in_range))
-    if where and np.array_equal(sampler.meets, in_range):
+    chose_frequency = not (in_range.all() or options.start or options.end)
+    if where and np.array_equal(sampler.meets, in_range) and not chose_frequency:
         warnings.warn(
             "--where: every row meets the condition. It sees a date such as 196307 as a number, "
             "and a cell such as 5% as 0.05.",

@@ -338,7 +338,8 @@ def _aggregate(name: str) -> Function:
         # A mean of monthly returns is still a return per month.
         if ways[0] in ("mean", "last"):
             return term
-        in_doubt = horizons_of(series) - {Horizon(1, own)}
+        # A sum of overlapping rates accrues over no one span of time.
+        in_doubt = [NO_HORIZON] if horizons_of(series) - {Horizon(1, own)} else []
         return _with_horizons(term, Horizon(1, months), *in_doubt)
 
     return Function(build, _WAYS_TO_AGGREGATE)

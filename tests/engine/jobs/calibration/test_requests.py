@@ -20,7 +20,7 @@ DEPENDENT = [[1, 0, 1], [0, 1, 0], [1, 0, 1]]
         ({"free": {"a": (-1e308, 1e308)}}, "overflows"),
         ({"sampler": optuna.samplers.TPESampler}, "not its class"),
         ({"sampler": np.arange(2)}, "not an Optuna sampler"),
-        ({"free": {"a": (0, np.inf)}}, "a finite number, not inf"),
+        ({"free": {"a": (0, np.inf)}}, "a bound is open.*Give it a value in `start`"),
         ({"free": {"a": 3}}, r"\[low, high\]"),
         ({"free": {"aa": (0, 1)}}, "Did you mean 'a'"),
         ({"fixed": {"a": 1}}, "both fixed and"),
@@ -32,7 +32,6 @@ DEPENDENT = [[1, 0, 1], [0, 1, 0], [1, 0, 1]]
         ({"simulation_ratio": 0}, "greater than 0"),
         ({"sampler": "sobel"}, "Did you mean 'sobol'"),
         ({"samples": 0}, "needs a `start`"),
-        ({"start": {"a": 1}}, "no value for 'b'"),
         ({"start": {"a": 9, "b": 0}}, "outside its bounds"),
         ({"profiles": ["c"]}, "not a free parameter"),
         ({"max_solve": 5}, "Did you mean 'max_solves'"),
@@ -46,12 +45,12 @@ def test_a_bad_request_is_refused_before_any_solve(change, complaint):
     assert calls == []
 
 
-def test_a_whole_number_cannot_be_free():
-    def model(n: int = 1):
-        return {"x": n}
+def test_a_switch_cannot_be_free():
+    def model(n: bool = True):
+        return {"x": float(n)}
 
     with pytest.raises(mc.MomentcubeError, match="does not vary continuously"):
-        calibrate(model, {"x": 2}, {"n": (1, 5)})
+        calibrate(model, {"x": 2}, {"n": (0, 1)})
 
 
 def test_a_target_that_the_model_does_not_return_stops_at_the_first_solve():
