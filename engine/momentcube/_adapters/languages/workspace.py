@@ -50,14 +50,11 @@ class Workspace:
     def __exit__(self, *_: object) -> None:
         shutil.rmtree(self.root, ignore_errors=True)
 
-    @property
-    def folder(self) -> Path:
-        return self.root / "model" / self._parents
-
     def copy_in(self, files: Mapping[str, Path], digests: Mapping[str, str]) -> None:
         beside = {k: file for k, file in files.items() if is_beside(k, file, self.original)}
         depth = max((PurePosixPath(name).parts.count("..") for name in beside), default=0)
         self._parents = Path(*self.original.parts[1:][-depth:]) if depth else Path()
+        self.folder = self.root / "model" / self._parents
         self.folder.mkdir(parents=True)
         for name, file in beside.items():
             copy = self.folder / name

@@ -185,6 +185,26 @@ def test_the_steady_state_is_the_one_that_dynare_ends_with(folder, steady_state)
     assert [moments["steady_y"], moments["mean_y"]] == own and own[0] > 5
 
 
+def test_discretion_has_its_closed_form_though_it_changes_the_models_leads_and_lags(folder):
+    write(
+        folder / "discretion.mod",
+        """
+        var pie y u; varexo e; parameters rho;
+        rho = 0.5;
+        model(linear); pie = 0.99 * pie(+1) + 0.1 * y + u; u = rho * u(-1) + e; end;
+        shocks; var e = 1; end;
+        planner_objective pie^2 + 0.25 * y^2;
+        clear functions
+        discretionary_policy(instruments=(y), planner_discount=0.99, discretionary_tol=1e-13,
+                             irf=0, noprint);
+        stoch_simul(order=1, irf=1);
+        """,
+    )
+    rho = np.array([0.3, 0.5, 0.7])
+    impact = column(sweep("discretion.mod", {"rho": rho}), "irf_pie_e[1]")
+    assert impact == pytest.approx(0.25 / (0.1**2 + 0.25 * (1 - 0.99 * rho)), rel=1e-9)
+
+
 def test_simulated_moments_use_the_seed_and_seed_0_is_dynares(folder):
     file = write(folder / "simulated.mod", AR1.replace("irf=0", "irf=0, periods=300"))
     cube = sweep("simulated.mod", {"seed": [0, 1], "stderr_e": [1, 2]})

@@ -2,6 +2,7 @@
 momentcube_.has_arrived = true;
 options_.noprint = true;
 options_.nograph = true;
+options_.impulse_responses.plot_threshold = Inf;
 options_.TeX = false;
 options_.nodecomposition = true;
 options_.conditional_variance_decomposition = [];

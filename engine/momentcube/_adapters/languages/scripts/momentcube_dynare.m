@@ -27,12 +27,21 @@ root = dynare_config();
 if isoctave
     save_default_options('-mat');
 end
+if isoctave && strncmp(dynare_version(), '5.', 2)
+    mc_remember_the_state_space();
+end
 % The command `dynare` would go on to run the whole file.
 program = fullfile(root, '..', 'preprocessor', 'dynare-preprocessor');
 options = ['noclearall nograph nointeractive mexext=' mexext ' "matlabroot=' matlabroot '"'];
 [reply.exit_code, said] = system(['"' program '" ' file ' ' options ' 2>&1']);
 fprintf('\nmomentcube preprocessor\n%s', said);
 lastwarn('');
+end
+
+function mc_remember_the_state_space()
+global momentcube_dynares_set_state_space
+momentcube_dynares_set_state_space = @set_state_space;  % bound now, before ours hides it
+addpath(fullfile(fileparts(mfilename('fullpath')), 'dynare5'));
 end
 
 function reply = mc_describe()
