@@ -19,6 +19,7 @@ NAMES = (
     "startup",
     "driver",
     "query",
+    "interpolation",
     "languages",
     "data_moments",
     "intermediary",

@@ -210,6 +210,7 @@ def query(
     targets: Any = None,
     top: int | None = None,
     effects: str | None = None,
+    interpolation: str = "linear",
 ) -> "xr.Dataset":
     """Look up cells of a store or a dataset. This needs no model and solves nothing.
 
@@ -220,6 +221,7 @@ def query(
     targets: rank the cells by distance to these, given as for `calibrate`.
     top: keep this many rows.
     effects: return "elasticities", "main" effects or variance "shares" in place of the cells.
+    interpolation: "cubic" uses splines, and falls back to "linear" near failed cells and kinks.
 
     The attribute `notes` says what was interpolated, left out or undefined.
     """
@@ -231,4 +233,4 @@ def query(
         return load_targets(targets, None, known=known, origin=Origin())
 
     ranking = None if targets is None else read_targets
-    return ask(cube_or_path, at, moments, where, ranking, top, effects)
+    return ask(cube_or_path, at, moments, where, ranking, top, effects, interpolation)

@@ -19,6 +19,11 @@ class Effects(StrEnum):
     SHARES = "shares"
 
 
+class Interpolation(StrEnum):
+    LINEAR = "linear"
+    CUBIC = "cubic"
+
+
 _NEAREST_SHOWN = 10
 
 
@@ -45,6 +50,9 @@ def query(
     effects: Annotated[
         Effects | None, option("Show elasticities, main effects or variance shares.")
     ] = None,
+    interpolation: Annotated[
+        Interpolation, option("Between grid points. Cubic is linear near failures and kinks.")
+    ] = Interpolation.LINEAR,
     format: Annotated[Format | None, option("Default: table.")] = None,
     out: Annotated[
         Path | None,
@@ -76,6 +84,7 @@ def query(
             targets=targets,
             top=top,
             effects=effects and effects.value,
+            interpolation=interpolation.value,
         )
     notes = [f"Warning: {warning.message}" for warning in caught]
     notes += answer.attrs["notes"].splitlines()

@@ -21,12 +21,21 @@ from momentcube._results.query.cube import (
     split_names,
 )
 from momentcube._results.query.distance import Distance
+from momentcube._results.query.fallbacks import fallback_notes, with_fallbacks
 from momentcube._results.query.filter_and_rank import Found, gather, positions_of, search
 from momentcube._results.query.selected_cells import Cells
-from momentcube._results.query.selection import Selection, picked_labels, select, shape_of
+from momentcube._results.query.selection import (
+    Selection,
+    picked_labels,
+    select,
+    shape_of,
+    with_splines,
+)
+from momentcube._results.query.splines import FEWEST_LABELS
 from momentcube._results.query.where import parse_where
 
 ERROR_SUFFIX = "_interp_error"
+_REASONS = "\n"  # before a moment's name, which cannot itself have a line break
 
 
 def output_names(cube: Cube, moments: Any) -> list[str] | None:
@@ -47,12 +56,14 @@ def answer(
     where: str | None = None,
     distance: Distance | None = None,
     top: int | None = None,
+    *,
+    is_cubic: bool = False,
 ) -> xr.Dataset:
     if top is not None and (isinstance(top, bool) or not isinstance(top, Integral) or top < 1):
         raise InputError(f"top: got {top!r:.60}. Give a whole number, 1 or more.")
-    selection = select(cube, at)
+    selection = with_splines(cube, select(cube, at)) if is_cubic else select(cube, at)
     condition = None if where is None else parse_where(where, cube)
-    notes = _interpolation_notes(cube, selection)
+    notes = _interpolation_notes(cube, selection, is_cubic)
     names = output_names(cube, moments)
     if names is None:
         names = list(distance.names) if distance else cube.results
@@ -66,6 +77,7 @@ def answer(
         result = layout.block(selection)
         if gaps := describe_gaps(count_by_status(result["status"].to_numpy())):
             notes.append(f"Without values: {gaps}.")
+    notes += fallback_notes(layout.fallbacks)
     return finish(result, cube, notes + _unknown_error_notes(result, layout.errors))
 
 
@@ -77,12 +89,16 @@ class _Layout:
         self.errors = {
             name: _unused(name + ERROR_SUFFIX, cube.variables) for name in names if is_interpolated
         }
+        #: Why each number of the answer is linear and not cubic, by moment or element.
+        self.fallbacks: dict[str, np.ndarray] = {}
 
     def _read(self, cells: Cells) -> dict[str, np.ndarray]:
         columns = {}
         for name in self._names:
             if name in self.errors:
-                columns[name], columns[self.errors[name]] = cells.estimate(name)
+                columns[name], columns[self.errors[name]], reasons = cells.estimate(name)
+                if reasons is not None:
+                    columns[_REASONS + name] = reasons
             else:
                 columns[name] = cells.values(name)
         return columns | {"status": cells.status, "message": cells.messages()}
@@ -92,8 +108,17 @@ class _Layout:
         inner = [[cube.dataset.sizes[dim] for dim in cube.inner_dims(n)] for n in self._names]
         check_size(cells, sum(map(math.prod, inner)) + len(self.errors) + 1)
 
-    def _dataset(self, dims: tuple[str, ...], columns: Mapping[str, np.ndarray]) -> xr.Dataset:
+    def _take_fallbacks(self, columns: dict[str, np.ndarray]) -> None:
+        for name in self._names:
+            if (reasons := columns.pop(_REASONS + name, None)) is not None:
+                elements = self._cube.spread([name])
+                table = reasons.reshape(columns["status"].size, len(elements))
+                self.fallbacks |= zip(elements, table.T, strict=True)
+        columns["message"] = with_fallbacks(columns["message"], self.fallbacks)
+
+    def _dataset(self, dims: tuple[str, ...], columns: dict[str, np.ndarray]) -> xr.Dataset:
         cube = self._cube
+        self._take_fallbacks(columns)
         variables, owners = {}, {error: name for name, error in self.errors.items()}
         for name, values in columns.items():
             owner = owners.get(name, name)
@@ -135,7 +160,7 @@ def _unused(name: str, taken: Collection[str]) -> str:
     return name
 
 
-def _interpolation_notes(cube: Cube, selection: Selection) -> list[str]:
+def _interpolation_notes(cube: Cube, selection: Selection, is_cubic: bool) -> list[str]:
     places, notes = [], []
     for dim, pick in selection.items():
         if pick.stencil is None:
@@ -146,7 +171,10 @@ def _interpolation_notes(cube: Cube, selection: Selection) -> list[str]:
         places.append(one if len(points) == 1 else f"{len(points):,} values of {dim}")
         if cube.labels(dim).dtype.kind in "iu" and (points % 1).any():
             notes.append(f"The grid has only whole values of {dim}: a fraction may mean nothing.")
-    return [f"Interpolated linearly, not solved: {', '.join(places)}.", *notes] if places else []
+        if is_cubic and not pick.window:
+            notes.append(f"Linear in {dim}: a spline takes {FEWEST_LABELS} values on the grid.")
+    how = "by cubic splines" if any(pick.window for pick in selection.values()) else "linearly"
+    return [f"Interpolated {how}, not solved: {', '.join(places)}.", *notes] if places else []
 
 
 def _unknown_error_notes(result: xr.Dataset, errors: Mapping[str, str]) -> list[str]:

@@ -38,6 +38,14 @@ class Stencil:
     def is_between(self) -> np.ndarray:
         return self.indices[1] != self.indices[2]
 
+    def blend(self, values: np.ndarray, axis: int, places: np.ndarray) -> np.ndarray:
+        """The straight line alone."""
+        _, low, high, _ = self.labels
+        at_low, at_high = (np.moveaxis(values, axis, -1)[..., place] for place in places[1:3])
+        with np.errstate(all="ignore"):
+            line = at_low + (self.points - low) / (high - low) * (at_high - at_low)
+        return np.moveaxis(np.where(self.is_between, line, at_low), -1, axis)
+
     def interpolate(
         self, values: np.ndarray, errors: np.ndarray, axis: int, places: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:

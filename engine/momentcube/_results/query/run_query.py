@@ -38,8 +38,11 @@ def ask(
     read_targets: Callable[[Sequence[str]], Any] | None,
     top: int | None,
     effects: str | None,
+    interpolation: str,
 ) -> xr.Dataset:
     """`read_targets` takes the cube's moments, and gives `names`, `values` and `covariance`."""
+    if not isinstance(interpolation, str) or interpolation not in ("linear", "cubic"):
+        raise InputError(f'interpolation: got {interpolation!r:.60}. Give "linear" or "cubic".')
     cube = open_cube(source)
     if effects is not None:
         if where is not None or read_targets or top is not None:
@@ -54,4 +57,4 @@ def ask(
             raise InputError("targets: the cube has no moments yet. Wait until a cell is solved.")
         targets = read_targets(cube.moments)
         distance = Distance(targets.names, targets.values, targets.covariance)
-    return answer(cube, at, moments, where, distance, top)
+    return answer(cube, at, moments, where, distance, top, is_cubic=interpolation == "cubic")

@@ -13,7 +13,9 @@ from momentcube._results.query.cube import (
     Cube,
     has_values,
 )
+from momentcube._results.query.fallbacks import FEW_CELLS, KINK
 from momentcube._results.query.selection import Selection, picked_labels
+from momentcube._results.query.splines import Estimate
 
 
 class Cells:
@@ -27,6 +29,8 @@ class Cells:
         for dim, pick in selection.items():
             wanted = pick.indices if pick.stencil is None else pick.stencil.indices
             self._stored[dim] = np.unique(wanted)
+            if pick.window:
+                self._stored[dim] = np.union1d(wanted, pick.window.indices)
             self._places.append(np.searchsorted(self._stored[dim], wanted))
         self._stencils = {
             axis: pick.stencil for axis, pick in enumerate(selection.values()) if pick.stencil
@@ -60,17 +64,39 @@ class Cells:
             values = np.where(np.reshape(is_known, status.shape + inner), values, np.nan)
         return self._arrange(values)
 
-    def estimate(self, name: str) -> tuple[np.ndarray, np.ndarray]:
-        """An interpolated moment, and the likely size of its error."""
+    def estimate(self, name: str) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """An interpolated moment, the likely size of its error, and why splines were not used."""
         if name not in self._cube.vectors and name not in self._cube.moments:
             raise InputError(
                 f"'{name}' is not a moment, so it is not interpolated. Ask for it at grid points."
             )
-        values = self._trusted(name)
+        values = stored = self._trusted(name)
         errors = np.zeros(values.shape)
         for axis, stencil in self._stencils.items():
             values, errors = stencil.interpolate(values, errors, axis, self._places[axis])
-        return values, errors
+        if not any(pick.window for pick in self._selection.values()):
+            return values, errors, None
+        cubic = self._by_splines(stored)
+        reasons = np.select(
+            [~np.isfinite(values), ~np.isfinite(cubic.values), cubic.risk > 0],
+            [0, FEW_CELLS, KINK],
+        ).astype(np.int8)
+        is_cubic = np.isfinite(values) & (reasons == 0)
+        errors = np.where(is_cubic, cubic.errors, errors)
+        return np.where(is_cubic, cubic.values, values), errors, reasons
+
+    def _by_splines(self, stored: np.ndarray) -> Estimate:
+        """Straight along any axis that is too short for one."""
+        found = Estimate(stored, np.zeros(stored.shape), np.zeros(stored.shape))
+        for axis, stencil in self._stencils.items():
+            dim, places = self._cube.dims[axis], self._places[axis]
+            if window := self._selection[dim].window:
+                wider = np.searchsorted(self._stored[dim], window.indices)
+                found = window.interpolate(found, axis, wider, places)
+            else:
+                line = stencil.interpolate(found.values, found.errors, axis, places)
+                found = Estimate(*line, stencil.blend(found.risk, axis, places))
+        return found
 
     @cached_property
     def _is_between(self) -> np.ndarray:

@@ -14,6 +14,7 @@ from momentcube._core.status import Status
 from momentcube._results.query.cube import Cube
 from momentcube._results.query.interpolation import Stencil
 from momentcube._results.query.selectors import Range, Values, read_selector
+from momentcube._results.query.splines import Window
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,13 +24,15 @@ class Pick:
     indices: np.ndarray
     is_single: bool = False  # asked for by one value, so the answer lacks this dimension
     stencil: Stencil | None = None
+    window: Window | None = None  # beside a stencil, for a spline
 
     def __len__(self) -> int:
         return len(self.indices)
 
     def take(self, rows: np.ndarray) -> "Pick":
         stencil = None if self.stencil is None else self.stencil.take(rows)
-        return replace(self, indices=self.indices[rows], stencil=stencil)
+        window = None if self.window is None else self.window.take(rows)
+        return replace(self, indices=self.indices[rows], stencil=stencil, window=window)
 
 
 Selection = dict[str, Pick]  # in the order of the cube's dimensions
@@ -83,6 +86,15 @@ def select(cube: Cube, at: Mapping[str, Any] | None) -> Selection:
         is_named = dim in singles or columns - {dim} <= singles
         selection[dim] = Pick(indices, is_named and name in singles and len(indices) == 1)
     return selection
+
+
+def with_splines(cube: Cube, selection: Selection) -> Selection:
+    return {
+        dim: replace(pick, window=Window.around(pick.stencil, cube.labels(dim)))
+        if pick.stencil
+        else pick
+        for dim, pick in selection.items()
+    }
 
 
 def _by_parameter(cube: Cube, at: Mapping[str, Any] | None) -> dict[str, Any]:
