@@ -181,7 +181,8 @@ class _Ladder:
                 rung = next((r for r in range(top) if points.step(r) <= self._line.room[side]), top)
                 yield from points.fetch([(2 * side - 1) * points.step(rung)])
         furthest = np.abs(self._departures(-math.inf, math.inf)[1]).max(axis=0)
-        is_suspect |= self._is_level & (furthest > self._line.agreement * self._size)
+        has_moved = (furthest > self._line.agreement * self._size) & ~points.is_flat(math.inf)
+        is_suspect |= self._is_level & has_moved
         smooth = self._smooth()
         if not is_suspect.any():
             return smooth
@@ -217,7 +218,14 @@ class _Ladder:
             steps = self._narrow, self._steps[-1]
             truncation = np.abs(self._gaps[-1]) * (steps[0] / steps[1]) ** 2
             if all(side * step in points.rises for step in steps for side in (1, -1)):
-                kinks = slope_jump(steps, [(points.rises[s] + points.rises[-s]) / s for s in steps])
+                bends = [(points.rises[s] + points.rises[-s]) / s for s in steps]
+                kinks = slope_jump(steps, bends)
+                # Small jumps may fall unevenly in the narrow step, and yet give the wide one's
+                # slope. Unlike a kink, they do not bend the wide step too.
+                is_chance = np.abs(self._gaps[0]) <= self._line.agreement * self._size
+                is_chance &= np.abs(bends[1]) < np.abs(kinks) / 2
+                kinks = np.where(is_chance, 0.0, kinks)
+                truncation = np.where(is_chance, np.abs(self._gaps[0]), truncation)
         is_flat = points.is_flat(max(self._steps, default=math.inf))
         values, kinks, truncation = np.where(is_flat, 0.0, [self._slope, kinks, truncation])
         return Slopes(values, truncation + np.abs(kinks) / 2, none, none, none[None], kinks, none)

@@ -116,7 +116,7 @@ def test_sensitivity_and_an_outer_calibration_see_the_recalibrated_model():
     fit = calibrate(model, {"rate": (0.05, 0.01)}, {"delta": (0.02, 0.11)})
     assert fit.params["delta"] == pytest.approx(0.07, rel=1e-4)
     assert fit.standard_errors["delta"] == pytest.approx(0.01, rel=1e-3)
-    assert fit.moments["K/Y"] == pytest.approx(3)
+    assert fit.moments["K/Y"] == pytest.approx(3) and fit.moment_errors["K/Y"] == 0
 
 
 def test_recalibrations_nest_and_take_elements_and_mappings():

@@ -90,3 +90,10 @@ def test_a_regressions_error_is_honest_under_noise_and_under_a_random_walk(is_wa
     rises = np.delete(np.expm1(places)[:, None] + shocks - shocks[7], 7, axis=0)
     fit = regress(np.delete(places, 7), rises, 0.1)
     assert 0.6 < np.sqrt(np.mean(((fit.slope - 1) / fit.error) ** 2)) < 1.4
+
+
+def test_one_small_jump_that_gives_the_trends_slope_is_no_kink():
+    slopes, _ = measure(lambda x: 2e-4 * np.floor(x / 2e-4 + 0.75))
+    assert slopes.values == pytest.approx(1) and slopes.errors < 0.01 and slopes.kinks == 0
+    kinked, _ = measure(lambda x: 2 * max(x, 0))
+    assert kinked.values == pytest.approx(1) and kinked.kinks == pytest.approx(2)

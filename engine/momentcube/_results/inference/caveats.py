@@ -31,6 +31,7 @@ def caveats(analysis: Analysis, tables: Mapping[str, pd.DataFrame]) -> Iterator[
         table = tables["identification"]
         for combination in table.loc[table["weak"], "combination"]:
             yield f"Weak identification: the weighted targets barely respond to {combination}."
+    yield from _about_moment_errors(analysis, tables["fit"])
     if len(record.minima) > 1:
         yield (
             f"There are {len(record.minima)} distinct local minima. The estimate is the lowest, "
@@ -63,6 +64,17 @@ def _about_errors(analysis: Analysis) -> Iterator[str]:
             f"draws, which is too few to invert it.{effect * (record.weighting == 'optimal')} Use "
             f"{draws_to_invert(len(record.moments)):,} draws or more."
         )
+
+
+def _about_moment_errors(analysis: Analysis, fit: pd.DataFrame) -> Iterator[str]:
+    """Where a parameter has no error, or the budget ran out, another note gives the reason."""
+    if analysis.record.untargeted and "model_se" in fit and not analysis.lacks_error.any():
+        is_withheld = ~fit["targeted"] & fit["model"].notna() & fit["model_se"].isna()
+        if is_withheld.any():
+            yield (
+                f"No model_se for {listed(list(fit.index[is_withheld]))}: no step gives steady "
+                "slopes, or the moment is undefined nearby."
+            )
 
 
 def _about_roughness(analysis: Analysis) -> Iterator[str]:

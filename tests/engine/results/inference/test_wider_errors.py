@@ -34,6 +34,27 @@ def test_a_rough_counterfactual_of_a_smooth_fit_gets_its_trends_error():
     assert fit.moment_errors["share"] == pytest.approx(0.05 / np.sqrt(2 * np.pi), rel=0.1)
 
 
+def test_a_simulated_counterfactuals_error_is_not_withheld_by_chance():
+    given = {"start": {"a": 1.0}, "samples": 0, "max_refinements": 0, "audit": False}
+    for seed in range(12):
+        draws = np.random.default_rng(seed).normal(size=16_000)
+        fit = calibrate(
+            lambda a, draws=draws: {"mean": a, "share": np.mean(a + draws > 1)},
+            {"mean": (1.0, 0.05)},
+            {"a": (-2, 3)},
+            **given,
+        )
+        assert fit.moment_errors["share"] == pytest.approx(0.05 / np.sqrt(2 * np.pi), rel=0.2)
+
+
+def test_the_summary_names_a_moment_whose_error_is_withheld():
+    def model(a=0.0):
+        return {"mean": a, "twice": 2 * a, "fragile": a if a < 1.01 else np.nan}
+
+    fit = calibrate(model, {"mean": (1.0, 0.05)}, {"a": (-2, 3)})
+    assert np.isnan(fit.moment_errors["fragile"]) and "No model_se for fragile:" in fit.summary()
+
+
 @pytest.mark.parametrize("correlation", [None, 0.6])
 def test_first_stage_errors_reach_estimates_and_moments(correlation, store):
     covariance = np.array([[1, correlation or 0], [correlation or 0, 1]]) * np.outer(
