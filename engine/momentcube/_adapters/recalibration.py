@@ -19,6 +19,7 @@ _TOLERANCE = 1e-8  # relative to each target
 _ROUGH_TOLERANCE = 1e-3  # accepted with a warning, if the moments allow no better
 _SAMPLES_PER_PARAMETER, _RESTARTS = 4, 2
 _SINGULAR = 1e-7
+_NEW_UNITS = 100
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class _State:
 
     outer: dict[str, float]  # the other parameters
     root: Root
+    scales: np.ndarray  # of the targets, in which the root is measured
     drift: np.ndarray  # of the free parameters, per unit of each of the others
     inner: Any
 
@@ -73,23 +75,23 @@ class Recalibrated:
     def __call__(self, /, *, warm_start: _State | None = None, **given: Any) -> Solution:
         for name in self.goal.free.keys() & given.keys():
             raise InputError(f"'{name}' is calibrated at every point, so it cannot be given too.")
-        search = _Search(self, given, warm_start.inner if warm_start else None)
+        search = _Search(self, given, warm_start)
         outer = {
             k: float(v) for k, v in given.items() if isinstance(v, int | float) and k != "seed"
         }
         drift = np.zeros((len(self.goal.free), len(outer)))
         if warm_start is None or list(warm_start.outer) != list(outer):
-            root = search.from_bounds()
+            root = search.resized(search.from_bounds())
         else:
             before = warm_start.root
             move = np.subtract(list(outer.values()), list(warm_start.outer.values()))
             guess = (before.point + warm_start.drift @ move).clip(0, 1)
-            root = search.from_point(guess, before.jacobian)
+            root = search.resized(search.from_point(guess, before.jacobian))
             drift = warm_start.drift
             if move.any():
                 drift = secant_update(drift, move, root.point - before.point)
         solution = search.finish(root)
-        return replace(solution, state=_State(outer, root, drift, solution.state))
+        return replace(solution, state=_State(outer, root, search.scales, drift, solution.state))
 
 
 def goals_of(model: LoadedModel) -> list[Goal]:
@@ -107,13 +109,13 @@ def with_goals(model: LoadedModel, goals: Iterable[Goal]) -> LoadedModel:
 class _Search:
     """At one point of the other parameters."""
 
-    def __init__(self, model: Recalibrated, given: Mapping[str, Any], state: Any) -> None:
+    def __init__(self, model: Recalibrated, given: Mapping[str, Any], start: _State | None) -> None:
         self._inner, self._goal, self._tolerance = model.inner, model.goal, model.tolerance
-        self._given, self._state = given, state
+        self._given, self._state = given, start.inner if start else None
         self._solve = by_flat_names(model.inner, [*given, *model.goal.free])
         self._low, self._high = np.array(list(model.goal.free.values())).T
         self._targets = np.array(list(model.goal.targets.values()))
-        self._scales = np.where(self._targets == 0, 1.0, np.abs(self._targets))
+        self.scales = start.scales if start else np.where(self._targets, abs(self._targets), 1.0)
         self._solves = 0
         self._failure: Exception | None = None
         self._last: tuple[np.ndarray, Solution, list[warnings.WarningMessage]] | None = None
@@ -141,7 +143,7 @@ class _Search:
                 return None
         self._state = solution.state if self._inner.takes_warm_start else None
         self._last = point, solution, caught
-        gaps = (self._targeted(solution) - self._targets) / self._scales
+        gaps = (self._targeted(solution) - self._targets) / self.scales
         return gaps if np.isfinite(gaps).all() else None
 
     def _targeted(self, solution: Solution) -> np.ndarray:
@@ -185,6 +187,22 @@ class _Search:
             raise self._failure or NotConverged(f"{names} is undefined wherever it was tried")
         return min(found, key=lambda root: root.miss)
 
+    def resized(self, root: Root) -> Root:
+        """A target of zero has no size, so a moment in small units would be near it anywhere.
+
+        Its size is how far the moment moves across the bounds, if that is less than 1.
+        """
+        if root.jacobian is None or self._targets.all():
+            return root
+        spans = np.abs(root.jacobian).sum(axis=1) * self.scales
+        sizes = np.where((self._targets == 0) & (spans > 0), np.minimum(spans, 1), self.scales)
+        ratios, self.scales = self.scales / sizes, sizes
+        if ratios.max() > _NEW_UNITS:  # the search so far was blind to this target
+            again = self._refined(Root(root.point, root.residual * ratios, None))
+            return again if again.miss <= self._tolerance else self.from_bounds()
+        rescaled = Root(root.point, root.residual * ratios, root.jacobian * ratios[:, None])
+        return self._refined(rescaled) if root.miss <= self._tolerance else rescaled
+
     def _starts(self, points: Any) -> list[Root]:
         tried = ((point, self._residual(point)) for point in points)
         usable = [Root(point, gaps, None) for point, gaps in tried if gaps is not None]
@@ -218,7 +236,7 @@ class _Search:
 
     def _unreached(self, root: Root, on_bound: list[str]) -> str:
         worst = int(np.abs(root.residual).argmax())
-        nearest = self._targets[worst] + root.residual[worst] * self._scales[worst]
+        nearest = self._targets[worst] + root.residual[worst] * self.scales[worst]
         where = ", ".join(f"{k} = {v:.6g}" for k, v in self._free_values(root.point).items())
         bound = f", with {' and '.join(on_bound)} on a bound" if on_bound else ""
         return (

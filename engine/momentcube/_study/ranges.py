@@ -26,6 +26,8 @@ def continuous_range(model: LoadedModel, name: str, pair: Any) -> tuple[float, f
     is_list = isinstance(pair, list | tuple) or (isinstance(pair, np.ndarray) and pair.ndim == 1)
     if not is_list or len(pair) != 2:
         raise BadValue(f"give its two ends, as [low, high], not {pair!r:.60}.")
+    if any(end is None for end in pair):
+        raise BadValue("both ends must be numbers. Only a calibration's bounds may be open.")
     low, high = (continuous_value(model, name, end) for end in pair)
     if low == high:
         raise BadValue(f"both ends are {low}. Widen the range, or hold the parameter fixed.")

@@ -103,6 +103,19 @@ def test_a_simulated_share_is_hit_as_nearly_as_it_can_be_and_says_so():
     assert (abs(cube.share - 0.8) < 8e-4).all() and "hit only to" in cube.message.values[0]
 
 
+@pytest.mark.parametrize("unit", [1e-12, 1e-6, 1e-2, 1, 1e4])
+def test_a_target_of_zero_is_hit_in_any_units(unit):
+    def market(price=1.0, wage=1.0, income=1.0):
+        return {"excess": unit * (income**2 / price - 1), "real_wage": wage / price}
+
+    free = {"price": (0.1, 9), "wage": (0.1, 30)}
+    model = mc.calibrated(market, {"excess": 0, "real_wage": 2}, free)
+    cube = sweep(model, {"income": [1.5, 1.6, 2, 4]})
+    np.testing.assert_allclose(cube.price[:3], cube.income[:3] ** 2, rtol=1e-6)
+    assert cube.status.values.tolist() == [OK, OK, OK, NOT_CONVERGED]
+    assert not any(cube.message.values[:3])
+
+
 def test_a_parameter_that_the_targets_do_not_pin_down_is_a_warning():
     model = mc.calibrated(growth, {"K/Y": 3.0, "rate": 0.04}, FREE)
     assert "do not pin down" in sweep(model, {"gamma": [2]}).message.item()
@@ -136,6 +149,8 @@ def test_recalibrations_nest_and_take_elements_and_mappings():
 def test_bad_requests_are_refused():
     with pytest.raises(mc.MomentcubeError, match="1 target and 2 free parameters"):
         mc.calibrated(growth, {"K/Y": 3.0}, FREE)
+    with pytest.raises(mc.MomentcubeError, match="both ends must be numbers"):
+        mc.calibrated(growth, {"hours": 0.3}, {"chi": (0, None)})
     with pytest.raises(mc.MomentcubeError, match="calibrated at every point"):
         sweep(mc.calibrated(growth, TARGETS, FREE), {"β": [0.9]})
     with pytest.raises(mc.MomentcubeError, match="Did you mean 'hours'"):
