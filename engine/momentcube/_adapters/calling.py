@@ -14,6 +14,8 @@ def parameter_element(model: LoadedModel, name: str) -> tuple[str, list[str]] | 
     """The vector parameter and the labels that a name such as `chi[1]` stands for."""
     parts = None if name in model.parameters else split_element(name)
     has_no_list = model.external is not None and model.takes_any_name
+    if model.mapping_argument:
+        return None if name in model.defaults.get(model.mapping_argument, ()) else parts
     return parts if parts and (parts[0] in model.parameters or has_no_list) else None
 
 
@@ -35,7 +37,7 @@ def usual_value(model: LoadedModel, name: str, fixed: Mapping[str, Any]) -> Any:
     if not (parts := parameter_element(model, name)):
         mapping = values.get(model.mapping_argument or "")
         return values.get(name, mapping.get(name) if isinstance(mapping, Mapping) else None)
-    vector = values.get(parts[0])
+    vector = usual_value(model, parts[0], fixed)
     try:
         key = element_key(vector, parts[1])
     except (LookupError, ValueError):
@@ -60,14 +62,15 @@ def _with_element(vector: Any, key: Any, value: Any) -> Any:
 def by_flat_names(model: LoadedModel, names: Collection[str]) -> Callable[..., Any]:
     """The model as a function of `names`, which may be elements, or keys of its one mapping."""
     elements = {name: parts for name in names if (parts := parameter_element(model, name))}
-    keys = set(names) - {model.mapping_argument, "seed", *elements}
+    keys = {elements[n][0] if n in elements else n for n in names}
+    keys -= {model.mapping_argument, "seed"}
     mapping = model.mapping_argument if keys else None
     if not (elements or mapping):
         return model.function
 
     def call(**given: Any) -> Any:
         for name, (vector, labels) in elements.items():
-            whole = given.get(vector, model.defaults.get(vector))
+            whole = given[vector] if vector in given else usual_value(model, vector, given)
             given[vector] = _with_element(whole, element_key(whole, labels), given.pop(name))
         if not mapping:
             return model.function(**given)

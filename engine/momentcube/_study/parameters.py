@@ -82,6 +82,8 @@ def _key_of_mapping(model: LoadedModel, argument: str, typed: str) -> str:
     keys = [key for key in model.defaults.get(argument, ()) if isinstance(key, str)]
     if key := match_name(typed, dict.fromkeys(keys, "")):
         return key
+    if parts := split_element(typed):
+        return f"{_key_of_mapping(model, argument, parts[0])}[{','.join(parts[1])}]"
     if keys or difflib.get_close_matches(typed, [argument], cutoff=0.75):
         raise BadValue(
             f"'{model.name}' has no such parameter. {suggest(typed, keys or [argument])}"
@@ -145,14 +147,14 @@ def fixed_values(
         except BadValue as problem:
             raise origin.error(group, name, str(problem)) from None
     named = [name for name in (*fixed, *varied) if name != "seed"]
-    keys = [n for n in named if n != model.mapping_argument and not parameter_element(model, n)]
+    keys = [n for n in named if (parameter_element(model, n) or [n])[0] != model.mapping_argument]
     if model.mapping_argument and keys:
         if model.mapping_argument in named or len(keys) < len(named):
             clash = f"'{model.name}' takes only '{model.mapping_argument}'. Give that, or its keys."
             raise origin.error(group, keys[0], clash)
-        return fixed
-    for name in (name for name in model.kinds if name != "seed"):
-        if name not in model.defaults and name not in fixed and name not in varied:
+    else:
+        given = {"seed", *model.defaults, *fixed, *varied}
+        for name in (name for name in model.kinds if name not in given):
             raise origin.error(group, name, f"'{model.name}' has no default for it. Give a value.")
     for name in named:
         if parts := parameter_element(model, name):
@@ -169,11 +171,7 @@ def _check_element(
     origin: Origin,
 ) -> None:
     if vector in varied or usual_value(model, name, fixed) is None:
-        whole = (
-            "varied too"
-            if vector in varied
-            else repr(fixed.get(vector, model.defaults.get(vector)))
-        )
+        whole = "varied too" if vector in varied else repr(usual_value(model, vector, fixed))
         problem = f"there is no {name}, since {vector} is {whole:.80}. Elements count from 0."
         raise origin.error("model", "", problem)
 
