@@ -73,6 +73,37 @@ def test_first_stage_errors_reach_estimates_and_moments(correlation, store):
     assert fit.params.keys() == {"a"} and "include the errors of rho" in fit.summary()
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "parameter,se\nrho,0.02\ntax,0.1\n",
+        "Parameter;Value;SE\ntax;0,2;0,1\nρ;0,5;0,02\n",
+        "parameter,rho,tax,\nrho,0.0004,0,\ntax,0,0.01,\n",
+    ],
+)
+def test_first_stage_errors_come_from_a_file(text, tmp_path):
+    path = write(tmp_path / "first.csv", text)
+    fit = calibrate(economy, {"level": (4.0, 0.2)}, FREE, fixed_errors=path)
+    assert fit.standard_errors["a"] == pytest.approx(np.hypot(0.1, 0.08), rel=1e-6)
+    assert fit.moment_errors["tax_paid"] == pytest.approx(0.2, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("parameter,value,se\nrho,0.6,0.02\n", "the value 0.6, but the model is solved at 0.5"),
+        ("parameter,se\nrho,0.02\nrho,0.03\n", "named twice"),
+        ("parameter,se\nrho,0.02\ntax,\n", "standard error of 'tax' is nan"),
+        ("parameter,se\nroh,0.02\n", "'roh'.*no such parameter"),
+        ("parameter,rho\nrho,0.0004\ntax,0.001\n", "2 rows and 1 column"),
+    ],
+)
+def test_no_part_of_a_first_stage_file_is_passed_over(text, message, tmp_path):
+    path = write(tmp_path / "first.csv", text)
+    with pytest.raises(mc.MomentcubeError, match=message):
+        calibrate(economy, {"level": (4.0, 0.2)}, FREE, fixed_errors=path)
+
+
 def test_a_budget_that_ends_before_the_first_stage_withholds_the_errors():
     options = {
         "fixed_errors": {"rho": 0.02},
