@@ -15,11 +15,13 @@ from momentcube._jobs.calibration.other_slopes import first_stage_slopes, untarg
 from momentcube._jobs.calibration.problem import BudgetSpent, Problem, Steps
 from momentcube._jobs.calibration.region import NoFeasiblePoint, Region
 from momentcube._jobs.calibration.region_search import RegionSearch, first_point
+from momentcube._jobs.calibration.significance import chi_square_unit, fits_well
 from momentcube._results.inference.analysis import Analysis
 from momentcube._results.inference.record import ProfilePoint, Record
 from momentcube._study.calibration import CalibrationStudy
 
 _MOST_STEPS = 30
+_SHORT_SEARCH = 3  # refinements
 _SETTLED, _SETTLED_IF_ROUGH = 1e-3, 0.25  # a move of the estimate, in standard errors
 
 
@@ -39,6 +41,8 @@ class Plan:
             study = study.with_covariance_at(values, new_weights=True)
         self._study, self._stored, self._budget = study, stored, budget
         self._first = [RegionSearch(study, each, stored, budget, stored_starts) for each in regions]
+        self._stored_starts = stored_starts
+        self._was_hurried = False  # the budget ended a search for other minima
         self.expected_solves = sum(each.attempt.search.expected_solves for each in self._first)
         self._searches: list[RegionSearch] = []  # of the last step, and that found a loss
         self._steps = 1
@@ -55,7 +59,14 @@ class Plan:
 
     def run(self, trials: optuna.Study, log: EvaluationLog) -> Steps[None]:
         self._log, self._trials = log, trials
-        yield from self._search(self._first)
+        if len(self._first) > 1 and not self._study.is_estimate_given:
+            yield from self._search_whole_numbers()
+        elif self._study.covariance_function and not self._study.is_estimate_given:
+            with self._budget.leaving_some():
+                yield from self._search(self._first)
+            self._was_hurried |= self._first[0].attempt.search.cut_short is not None
+        else:
+            yield from self._search(self._first)
         if self._study.covariance_function:
             yield from self._update_weights()
         if best := self._best:
@@ -72,6 +83,7 @@ class Plan:
     def _search(self, searches: list[RegionSearch]) -> Steps[None]:
         for each in searches:
             yield from each.run(self._trials, self._log)
+            self._was_hurried |= each.was_hurried
             if each.attempt.search.cut_short and (len(searches) > 1 or not each.attempt.has_loss):
                 self._unfinished = "The budget ran out before every search was finished"
                 break
@@ -79,6 +91,36 @@ class Plan:
             self._searches = usable
         elif not self._unfinished:
             self._unfinished = "The model no longer solved at the last estimate"
+
+    def _search_whole_numbers(self) -> Steps[None]:
+        """Most values fit poorly, and a poor fit is searched at length. So each gets a short search
+        first, and only if none fits well do they all get the long one, which reuses its solves."""
+        most = min(self._study.settings.max_refinements, _SHORT_SEARCH)
+        settings = self._study.settings.model_copy(update={"max_refinements": most})
+        short = replace(self._study, settings=settings, profiles=())
+        yield from self._search(
+            [
+                RegionSearch(short, each.region, self._stored, self._budget, self._stored_starts)
+                for each in self._first
+            ]
+        )
+        if not (best := self.chosen) or self._unfinished:
+            return
+        found = {each.region: each for each in self._searches}
+        held = len(best.region.binding(best.point))
+        is_good = best.final is not None and fits_well(best.problem, best.best, held)
+        unit = chi_square_unit(best.problem, best.best)
+        best_first = sorted(self._first, key=lambda each: _loss(found.get(each.region)))
+        for each in best_first[:1] if is_good else best_first:
+            yield from each.run(self._trials, self._log)
+            is_cut = each.was_hurried or each.attempt.search.cut_short is not None
+            is_lower = _loss(each) < _loss(found.get(each.region)) - unit
+            if each.attempt.has_loss and (is_lower or not is_cut):
+                found[each.region] = each
+            if is_cut:
+                self._was_hurried = True
+                break
+        self._searches = list(found.values())
 
     def _update_weights(self) -> Steps[None]:
         asked = self._study.settings.steps
@@ -132,6 +174,9 @@ class Plan:
         if self._unfinished and record.converged:
             ending = f"NOT CONVERGED. {self._unfinished}, so this is only the best point so far."
             record = replace(record, converged=False, ending=ending)
+        if self._was_hurried and record.converged and "budget" not in record.ending:
+            hurried = "The budget cut the search for other minima short."
+            record = replace(record, ending=f"{record.ending} {hurried}")
         profiled = {*study.whole, *(point.parameter for point in record.profiles)}
         if study.constraints and (
             tied := [name for name in study.profiles if name not in profiled]
@@ -157,6 +202,10 @@ class Plan:
                 found = (best.best.loss, best.point.tolist()) if best else (np.nan, [np.nan] * size)
                 points.append(ProfilePoint(name, value, *found))
         return points
+
+
+def _loss(search: RegionSearch | None) -> float:
+    return search.attempt.best.loss if search and search.attempt.has_loss else np.inf
 
 
 def _regions(study: CalibrationStudy) -> list[Region]:

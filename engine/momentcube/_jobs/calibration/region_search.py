@@ -1,6 +1,7 @@
 """The least loss in one region: a search over all of it, then one at each minimum that it found."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -51,6 +52,7 @@ class RegionSearch:
         self._minima: list[Minimum] = []
         self._ending = ""
         self.is_unsettled = False
+        self.was_hurried = False  # the budget ended the search of the whole region
         self.attempt: Attempt
         start = first_point(study, region)
         if after or study.is_estimate_given:
@@ -73,7 +75,10 @@ class RegionSearch:
 
     def run(self, trials: optuna.Study, log: EvaluationLog) -> Steps[None]:
         first = self.attempt
-        yield from first.run(trials, log)
+        is_wide = isinstance(first.coordinates, Spread)
+        with self._budget.leaving_some() if is_wide else nullcontext():
+            yield from first.run(trials, log)
+        self.was_hurried = is_wide and first.search.cut_short is not None
         if self.region.is_box or self._study.is_estimate_given or not first.has_loss:
             return
         if isinstance(first.coordinates, Local):

@@ -35,14 +35,15 @@ def rough_errors(problem: Problem, at: Evaluation, slopes: np.ndarray) -> np.nda
     return np.where(norms > 0, np.sqrt(variances) / np.where(norms > 0, norms, 1.0), np.inf)
 
 
-def fits_well(problem: Problem, at: Evaluation) -> bool:
+def fits_well(problem: Problem, at: Evaluation, held: int = 0) -> bool:
     """Whether the fit is exact, or as close as sampling error allows. A far better one is then
-    not to be had."""
+    not to be had. `held` counts the directions in which constraints stop the fit."""
     typical = np.median([e.loss for e in problem.solved.values() if e.is_usable])
     if at.loss <= 1e6 * problem.noise(at.moments) + 1e-20 * typical * (not problem.targets.any()):
         return True
     if problem.covariance is None:
         return False
     spread = problem.residual_covariance
-    left = max(len(spread) - len(at.point), 0.1) / len(spread)  # the share that fitting leaves
+    fitted = max(len(at.point) - held, 0)
+    left = max(len(spread) - fitted, 0.1) / len(spread)  # the share that fitting leaves
     return bool(at.loss <= left * np.trace(spread) + 3 * np.sqrt(2 * left * np.sum(spread**2)))

@@ -161,6 +161,31 @@ def test_whole_numbers_may_be_alone_constrained_or_cut_short():
     assert not calibrate(annuity, wanted, {"periods": (1, 9)}, max_solves=3).converged
 
 
+def stepped(n: int = 1, a=0.0):
+    return {"x": n, "y": a}
+
+
+@pytest.mark.parametrize(("wanted", "is_long"), [(2, [False] * 3), (2.4, [True] * 3)])
+def test_whole_numbers_get_long_searches_only_if_none_fits(wanted, is_long, store):
+    wanted, free = {"x": (wanted, 0.01), "y": (0.3, 0.01)}, {"n": (1, 3), "a": (0, 1)}
+    fit = calibrate(stepped, wanted, free, out=store)
+    assert fit.params == pytest.approx({"n": 2, "a": 0.3})
+    assert (np.bincount(mc.open(store).n)[1:] > 96).tolist() == is_long
+
+
+def test_a_budget_reaches_every_whole_number_before_any_gets_a_long_search():
+    wanted, free = {"x": (3.4, 0.01), "y": (0.3, 0.01)}, {"n": (1, 4), "a": (0, 1)}
+    fit = calibrate(stepped, wanted, free, max_solves=200)
+    assert fit.params == pytest.approx({"n": 3, "a": 0.3}) and "budget" in fit.summary()
+    assert fit.converged and fit.standard_errors["a"] == pytest.approx(0.01)
+
+
+def test_a_small_budget_leaves_enough_to_settle_on_a_constraint():
+    fit = calibrate(itself, targets(0.9, 0.1, 0.5), BOX, constraints="a < b", max_solves=60)
+    assert fit.params == pytest.approx(dict.fromkeys("abc", 0.5)) and fit.n_solves <= 60
+    assert fit.standard_errors["a"] == pytest.approx(0.1 / 2**0.5) and "budget" in fit.summary()
+
+
 def test_an_open_bound_lets_the_estimate_go_far_from_a_partial_start():
     free = {"a": (0, math.inf), "b": (None, 1), "c": (0, 1)}
     fit = calibrate(itself, targets(250, -40, 0.5), free, start={"a": 1, "b": 0}, profiles="a")
