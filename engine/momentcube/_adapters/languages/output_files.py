@@ -26,6 +26,7 @@ _NAME = re.compile(
     re.VERBOSE,
 )
 _COMMA_IN_A_NUMBER = re.compile(r"(?<![^\s;])[+-]?(\d+,\d\S*|\d+(\.\d{3})+,\d+(?![^\s;]))")
+_QUOTED_CELL = re.compile(r'(?<![^\s,;])"([^\s,;"]+)"(?![^\s,;])')  # as CSV writers may give
 _COMMENT = re.compile(r"(?:^|\s)(?:[#!%]|//).*")
 _JSON_TEXT_OR_WORD = re.compile(r'"(?:[^"\\]|\\.)*"|[^\s,:\[\]{}"]+')
 
@@ -47,7 +48,7 @@ def read_number(word: str) -> float | None:
 
 def _numbers(text: str) -> list[float]:
     numbers = []
-    for word in re.findall(r"[^\s,;]+", text):
+    for word in re.findall(r"[^\s,;]+", _QUOTED_CELL.sub(r"\1", text)):
         count, single = match.groups() if (match := _REPEATED.fullmatch(word)) else ("1", word)
         number = read_number(single)
         if number is None:

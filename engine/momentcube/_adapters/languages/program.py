@@ -31,6 +31,9 @@ STREAM = "-"
 _FOLDERS_KEPT = 3  # for each status, in a run, on a machine
 _HEARD_BYTES = 4000
 _FORTRAN_STOP = re.compile(rb"^STOP +\S.*", re.MULTILINE)
+# Of a Fortran backtrace. Addresses differ in each run, and would keep like failures apart.
+_FOREIGN_FRAME = re.compile(rb"(?m)^#\d+ +0x[\da-f]+ in (\?\?\?|__libc_\w+)\r?\n(\s+at .*\n)?")
+_FRAME_ADDRESS = re.compile(rb"(?m)^(#\d+ ) *0x[\da-f]+ ")
 
 
 @dataclass(frozen=True)
@@ -200,7 +203,6 @@ def _end_of(file: Path) -> bytes:
 
 def _what_it_said(streams: tuple[Path, Path]) -> str:
     printed, errors = map(_end_of, streams)
-    # Fortran follows its message with a backtrace of bare addresses.
-    errors = re.sub(rb"(?m)^(#\d+ +0x[\da-f]+ in \?\?\?|\s+at \S+:0)\r?\n", b"", errors)
+    errors = _FRAME_ADDRESS.sub(rb"\1", _FOREIGN_FRAME.sub(b"", errors))
     said = "\n".join(filter(None, [last_lines(printed, 500), last_lines(errors, 900)]))
     return f" It said: {said}" if said else ""

@@ -40,6 +40,7 @@ def test_each_librarys_nan(word):
         ('"sd of y" 1\ncov[c,y] 2\ncorr(c, y) 3', {"sd of y": 1, "cov[c,y]": 2, "corr(c, y)": 3}),
         ("r* 1\n90/10 2\n10y 3\ninf 4\nT 5", {"r*": 1, "90/10": 2, "10y": 3, "inf": 4, "T": 5}),
         ("a 1\n1d 2\n90-10 3\nInf 4", None),
+        ('"a","0.5"\n"v";"1";"-2"', {"a": 0.5, "v": [1, -2]}),
         ("a 1\nb -2.5\nc=-3", {"a": 1, "b": -2.5, "c": -3}),
     ],
 )
@@ -58,6 +59,7 @@ def test_lines(text, moments):
         ("a 1,234.5", "one number or two"),
         ("a 1.5-2.5", "not a number"),
         ("a 0.50000.6000", "not a number"),
+        ('a,"1,234"', "not a number"),
         ("a 1_000", "not a number"),
         ("a 5%", "not a number"),
         ("a 1.234,5", "one number or two"),

@@ -226,3 +226,12 @@ def test_a_study_names_the_place_of_a_mistake(folder):
     assert "study.toml: [program] parameters: " in momentcube("run", study, code=2).stderr
     edit(study, "[program]", 'model = "two_trees"\n[program]')
     assert "Keep one of the two" in momentcube("run", study, code=2).stderr
+
+
+@needs("fortran")
+def test_a_fortran_failure_has_no_addresses_to_keep_it_apart_from_its_like(folder):
+    compile_fortran(write(folder / "fails.f90", "error stop 'no root'\nend\n"))
+    model = mc.program(["./fails"], parameters={"a": 1}, input="in.txt", output="-")
+    with pytest.raises(mc.MomentcubeError, match="ERROR STOP no root") as failure:
+        mc.solve(model)
+    assert "0x" not in str(failure.value).partition("Its folder")[0]
