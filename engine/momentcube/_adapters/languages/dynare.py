@@ -17,8 +17,9 @@ from momentcube._adapters.languages.function_file import served_exchange, start_
 from momentcube._adapters.languages.input_files import as_lines
 from momentcube._adapters.languages.interpreters import SCRIPTS, matlab_command
 from momentcube._adapters.languages.live_process import LiveProcess, last_lines
-from momentcube._adapters.languages.live_session import LiveSession
+from momentcube._adapters.languages.live_session import InterpreterSession
 from momentcube._adapters.languages.results import as_solution
+from momentcube._adapters.languages.snapshot import Snapshot
 from momentcube._adapters.languages.source_scan import scan_source
 from momentcube._adapters.languages.workspace import Workspace
 from momentcube._core.errors import InputError
@@ -62,7 +63,7 @@ class DynareFile(ExternalModel):
         count = len(names.parameters)
         constant = {*driver.constant_parameters} - session.computed
         constant |= {count + at for at in {*range(len(names.shocks))} - driver.derived_shocks}
-        for at, (name, value) in enumerate(zip(names.settable, session.file_values, strict=True)):
+        for at, (name, value) in enumerate(zip(names.settable, session.file_values(), strict=True)):
             if name in self.parameters:  # a declared parameter keeps its name
                 continue
             meaning = [f"standard error of {names.shocks[at - count]}"] if at >= count else []
@@ -110,7 +111,7 @@ def _read(file: Path) -> str:
     return content.decode(errors="surrogateescape").replace("\r\n", "\n")
 
 
-class _DynareSession(LiveSession):
+class _DynareSession(InterpreterSession):
     def __init__(self, workspace: Workspace, process: LiveProcess, file: str) -> None:
         super().__init__(workspace, process, served_exchange(workspace, as_lines, has_state=False))
         self._file, folder = file, workspace.folder
@@ -122,12 +123,20 @@ class _DynareSession(LiveSession):
         )
         for name, code in (("header", self.driver.header), ("body", self.driver.body)):
             (folder / f"momentcube_{name}.m").write_bytes(code.encode(errors="surrogateescape"))
-        try:
-            self.file_values = self.ask({"describe": True})["values"][:-1].tolist()
-        except SolveFailed as error:
-            raise InputError(f"{file} fails before its stoch_simul: {error}") from None
-        lists = (folder / "momentcube-names.txt").read_text(encoding="utf-8").split("\n")
+        self.snapshot = Snapshot(workspace)  # with the code that was just written
+        self._before_solving("declare")
+        lists = (workspace.root / "names.txt").read_text(encoding="utf-8").split("\n")
         self.names = _Declarations(*(line.split() for line in lists[:3]))
+
+    def file_values(self) -> list[float]:
+        """Runs the file's statements, so not for a session that goes on to solve."""
+        return list(self._before_solving("describe")["values"][:-1].tolist())
+
+    def _before_solving(self, request: str) -> dict[str, Any]:
+        try:
+            return self.ask({request: True})
+        except SolveFailed as error:
+            raise InputError(f"{self._file} fails before its stoch_simul: {error}") from None
 
     def _preprocess(self) -> Path:
         """Returns the folder of the code that Dynare wrote."""
@@ -153,5 +162,6 @@ class _DynareSession(LiveSession):
                 raise NoEquilibrium(f"{name} = {value} is outside its domain [0, inf)")
         values = [float(value) for value in given.values()]
         pairs = [part for at, v in zip(positions, values, strict=True) for part in (at + 1, v)]
-        reply = split_results(self.ask({"solve": [seed, *pairs]})["results"])
+        with self.leaving_no_files():
+            reply = split_results(self.ask({"solve": [seed, *pairs]})["results"])
         return as_solution(named_moments(reply, self.names.variables, self.names.shocks))

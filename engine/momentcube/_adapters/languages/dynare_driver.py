@@ -34,6 +34,7 @@ _BY_DYNARE = re.compile(
     r"|%.*|\};|(M_|options_|oo_)\..*|var_list_ = .*|\w+ = M_.params\(\d+\);|steady;|resid;"
 )
 _ESTIMATES = re.compile(r"(dynare_estimation|method_of_moments|\bosr|osr\.run)\(")
+_CLEARS = re.compile(r"(^|[;,])\s*clear(vars)?\b")
 _IMPOSE, _VERIFY = "momentcube_impose;", "momentcube_verify;"
 
 
@@ -110,9 +111,10 @@ def _with_given_values(statement: str) -> list[str]:
             statement,
             f"if momentcube_.is_given({at}), {place} = momentcube_.values({at}){power}; end",
         ]
+    again = ["global momentcube_"] if _CLEARS.search(statement) else []
     if statement.startswith("%") or not _SETS_A_VALUE.search(statement):
-        return [statement]
-    return [_VERIFY, _SET_IN_MID_LINE.sub(rf"\g<0> {_IMPOSE}", statement), _IMPOSE]
+        return [statement, *again]
+    return [_VERIFY, _SET_IN_MID_LINE.sub(rf"\g<0> {_IMPOSE}", statement), *again, _IMPOSE]
 
 
 def _repeated_work(before: list[str]) -> set[int]:

@@ -11,7 +11,7 @@ from momentcube._adapters.languages.external_model import ExternalModel, Session
 from momentcube._adapters.languages.input_files import as_lines
 from momentcube._adapters.languages.interpreters import SCRIPTS, matlab_command, r_command
 from momentcube._adapters.languages.live_process import LiveProcess
-from momentcube._adapters.languages.live_session import Exchange, LiveSession
+from momentcube._adapters.languages.live_session import Exchange, InterpreterSession
 from momentcube._adapters.languages.source_scan import scan_source
 from momentcube._adapters.languages.workspace import Workspace
 from momentcube._core.errors import InputError, suggest
@@ -109,10 +109,11 @@ def _request(
     return as_lines(values | {"momentcube_seed": seed, "momentcube_warm": is_warm}, number)
 
 
-class _FunctionSession(LiveSession):
+class _FunctionSession(InterpreterSession):
     def solve(self, arguments: dict[str, Any]) -> Solution:
         try:
-            return super().solve(arguments)
+            with self.leaving_no_files():
+                return super().solve(arguments)
         except SolveFailed as error:
             if not (said := _SAYS_A_STATUS.match(str(error))):
                 raise

@@ -1,6 +1,7 @@
 """Solving through a live process: the files that go with each of its requests."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 from momentcube._adapters.languages.external_model import Session
 from momentcube._adapters.languages.live_process import LiveProcess
 from momentcube._adapters.languages.results import as_solution, read_output
+from momentcube._adapters.languages.snapshot import Snapshot
 from momentcube._adapters.languages.workspace import Workspace
 from momentcube.contract import Solution
 
@@ -52,3 +54,21 @@ class LiveSession(Session):
     def solve(self, arguments: dict[str, Any]) -> Solution:
         state = self._exchange.state
         return as_solution(self.ask(arguments), self.workspace.folder / state if state else None)
+
+
+class InterpreterSession(LiveSession):
+    """Each solve finds the folder as the first did."""
+
+    def __init__(self, workspace: Workspace, process: LiveProcess, exchange: Exchange) -> None:
+        super().__init__(workspace, process, exchange)
+        self.snapshot, self._is_clean = Snapshot(workspace), True
+
+    def is_usable(self) -> bool:
+        return self._is_clean and super().is_usable()
+
+    @contextlib.contextmanager
+    def leaving_no_files(self) -> Iterator[None]:
+        try:
+            yield
+        finally:
+            self._is_clean = self.snapshot.restore()

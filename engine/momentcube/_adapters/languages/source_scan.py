@@ -23,6 +23,7 @@ _TEXT_OR_COMMENT = {
 }
 _DIALECTS = {".m": ".m", ".r": ".r", ".mod": ".mod", ".dyn": ".mod"}
 _CALLED_BY_STEM = re.compile(r"\.(m|p|oct|mex\w*|mat)")
+_BY_DYNARE = (".mod", ".dyn")  # `dynare rbc` needs no suffix
 _BARE_PATH = re.compile(r"[\w./\\~-]*\w")  # as in `load data/grid.txt`
 _COMMAND = re.compile(r"(?:\b(?:addpath|cd|load|run)[ \t]+|\s-I)([\w./\\-]+)")
 _FORMAT = re.compile(r"%[-+ 0#]*\d*(?:\.\d+)?[dfgis]|@?\{[^}]*\}")
@@ -51,6 +52,10 @@ def scan_source(main: Path, also: Collection[str] = (), never: Collection[str] =
         named = {
             file for at in folders for file in _named_in(at, found.words, texts, paths, dialect)
         }
+        if dialect != ".r" and "genpath" in found.words:
+            named.update(_functions_below(home, found.words))
+        if dialect == ".m" and "dynare" in found.words:
+            found.words |= {f"{f.stem}_steadystate" for f in named if f.suffix in _BY_DYNARE}
         unread = []
         for file, name in sorted(_with_names(named, home, texts | paths)):
             is_skipped = name.partition("/")[0] in never or file.suffix.lower() in _NEVER
@@ -112,6 +117,7 @@ def _named_in(
                 yield from declared_files(entry, ["."]).values()
         elif (
             (dialect != ".r" and entry.stem in words and _CALLED_BY_STEM.fullmatch(entry.suffix))
+            or ("dynare" in words and entry.stem in words and entry.suffix in _BY_DYNARE)
             or any(fnmatch.fnmatchcase(name, pattern) for pattern in patterns)
             or _is_pieced(name, pieces)
         ) and entry.is_file():
@@ -121,6 +127,15 @@ def _named_in(
             place = folder.parent / text
             if "/" not in text and place != folder and os.path.exists(place):  # noqa: PTH110
                 yield from declared_files(place.parent, [glob.escape(text)]).values()
+
+
+def _functions_below(home: Path, words: set[str]) -> Iterator[Path]:
+    """Those that `addpath(genpath(pwd))` brings within reach."""
+    for folder, below, names in os.walk(home):
+        below[:] = [n for n in below if n[0] not in ".+@" and not n.endswith(".zarr")]
+        for file in (Path(folder, name) for name in names):
+            if file.stem in words and _CALLED_BY_STEM.fullmatch(file.suffix) and file.is_file():
+                yield file
 
 
 def _whole(folder: Path, *, is_absolute: bool, words: set[str], texts: set[str]) -> Iterator[Path]:

@@ -4,7 +4,7 @@ import contextlib
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path, PurePosixPath
 from typing import Self
 
@@ -34,6 +34,7 @@ class Workspace:
     def __init__(self, original: Path) -> None:
         self.original = original
         self._copies: dict[str, tuple[int, int]] = {}
+        self._sources: dict[str, Path] = {}
         self._parents = Path()
         self._solves = 0
 
@@ -68,7 +69,15 @@ class Workspace:
                 raise RunError(
                     f"{file} has changed since the run began. Do not edit a model while it runs."
                 )
-            self._copies[name] = _stamp(copy)
+            self._copies[name], self._sources[name] = _stamp(copy), file
+
+    def copy_again(self, paths: Collection[str]) -> None:
+        """Replace those of these that are copies, if their sources are as they were."""
+        for name, was in self._copies.items():
+            copy, source = self.folder / name, self._sources[name]
+            if os.path.normpath(copy) in paths and _stamp(source) == was:
+                copy.unlink(missing_ok=True)
+                shutil.copy2(source, copy)
 
     def is_intact(self) -> bool:
         try:

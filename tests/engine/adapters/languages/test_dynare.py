@@ -261,6 +261,35 @@ def test_an_error_in_the_file_at_one_point_is_an_error_there_alone(folder):
     assert cube.sel(rho=0.8).message.item().startswith("too high")
 
 
+def test_the_file_may_clear_variables_and_finds_nothing_that_it_saved_before(folder):
+    own = """
+        if exist('kept.mat', 'file'), load kept.mat; else, width = rho; save kept.mat width; end
+        clearvars -except M_ oo_ options_ tic0 width
+        shocks; var e; stderr width; end;
+        """
+    write(folder / "saves.mod", AR1.replace("shocks; var e; stderr 1; end;", own))
+    assert sweep("saves.mod", {"rho": [0.6, 0.8]}).sd_y.values == pytest.approx([3 / 4, 4 / 3])
+
+
+def test_a_function_may_call_dynare_by_its_command(folder):
+    text = AR1.replace("rho * y(-1)", "level + @{RHO} * y(-1)")
+    write(folder / "called.mod", text.replace("parameters rho;", "parameters level; level = 1;"))
+    steady = "function [ys, params, check] = called_steadystate(ys, exo, M_, options_)\n"
+    write(folder / "called_steadystate.m", steady + "params = 0; ys = 0; check = 0;\n")
+    write(
+        folder / "caller.m",
+        """
+        function m = caller(p)
+        global oo_
+        eval(sprintf('dynare called noclearall -DRHO=%g', p.rho));
+        m.sd = sqrt(oo_.var); m.mean = oo_.mean;
+        """,
+    )
+    cube = sweep("caller.m:caller", {"rho": [0.6, 0.8]}, audit=False)
+    assert cube.sd.values == pytest.approx([5 / 4, 5 / 3]) and (cube.message == "").all()
+    assert (cube["mean"] == 0).all()  # so the steady-state file was found
+
+
 def test_a_missing_dynare_gets_one_line(folder):
     write(folder / "model.mod", AR1)
     write(folder / "home" / ".octaverc", "rmpath(fileparts(which('dynare')))\n")

@@ -155,6 +155,64 @@ def test_helpers_and_data_are_found_and_scratch_files_stay_private(language, fol
 
 
 @both
+def test_no_solve_reads_what_another_saved(language, folder):
+    write(folder / "count.txt", "1\n")
+    model = function(
+        language,
+        folder,
+        """
+        m.process = getpid(); m.count = load('count.txt'); dlmwrite('count.txt', m.count + 1);
+        if ~exist('cache', 'dir'), mkdir('cache'); dlmwrite('cache/x.txt', p.a); end
+        cd('cache'); m.x = load('x.txt');
+        if p.a == 2, error('after saving'); end
+        """,
+        """
+        count <- scan("count.txt"); write(count + 1, "count.txt")
+        if (!dir.exists("cache")) { dir.create("cache"); write(p$a, "cache/x.txt") }
+        setwd("cache"); if (p$a == 2) stop("after saving")
+        list(process = Sys.getpid(), count = count, x = scan("x.txt"))
+        """,
+    )
+    cube = sweep(model, {"a": [1, 2, 3, 4]}, audit=False).drop_sel(a=2)
+    assert cube.x.values.tolist() == [1, 3, 4] and (cube["count"] == 1).all()
+    assert len(set(cube.process.values)) == 1
+
+
+@needs("octave")
+def test_code_that_a_solve_writes_is_the_code_that_it_runs(folder):
+    code = """
+        file = fopen('made.m', 'w'); fprintf(file, 'function x = made()\\nx = %d;\\n', p.a);
+        fclose(file); m.x = made();
+        """
+    cube = sweep(function("octave", folder, code, ""), {"a": [1, 2, 3]}, audit=False)
+    assert cube.x.values.tolist() == [1, 2, 3]
+
+
+@needs("octave")
+def test_octave_never_waits_for_a_key(folder):
+    code = """
+        pause; start = tic; pause(0.05); m.waited = toc(start) > 0.04;
+        if p.a == 1, keyboard; elseif p.a == 2, input('Go on? '); end
+        """
+    cube = sweep(function("octave", folder, code, ""), {"a": [0, 1, 2]})
+    assert cube.status.values.tolist() == [OK, ERROR, ERROR] and cube.waited[0] == 1
+    assert "`keyboard`" in cube.message.values[1] and "model.m, line 3" in cube.message.values[2]
+
+
+@needs("octave")
+def test_genpath_finds_functions_in_any_folder_below(folder):
+    write(folder / "a" / "b" / "twice.m", "function y = twice(x)\ny = 2 * x;\nend\n")
+    model = function("octave", folder, "addpath(genpath(pwd)); m.x = twice(p.x);", "")
+    assert solved(model, {"x": 2}) == {"x": 4}
+
+
+@needs("r")
+def test_an_r_function_that_chooses_its_generator_draws_the_same_at_each_point(folder):
+    model = function("r", folder, "", "RNGkind('Knuth-TAOCP'); list(draw = runif(1), x = p$a)")
+    assert len(set(sweep(model, {"a": [1, 2, 3]}).draw.values)) == 1
+
+
+@both
 def test_a_file_that_was_missed_is_named(language, folder):
     write(folder / "ab.txt", "1\n")
     octave = "m.x = dlmread(fliplr('txt.ba'));"

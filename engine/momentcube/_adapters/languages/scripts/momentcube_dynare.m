@@ -4,6 +4,8 @@ if isfield(request, 'solve')
     reply = mc_solve(request.solve);
 elseif isfield(request, 'preprocess')
     reply = mc_preprocess(request.preprocess);
+elseif isfield(request, 'declare')
+    reply = mc_declare();
 else
     reply = mc_describe();
 end
@@ -44,18 +46,25 @@ momentcube_dynares_set_state_space = @set_state_space;  % bound now, before ours
 addpath(fullfile(fileparts(mfilename('fullpath')), 'dynare5'));
 end
 
-function reply = mc_describe()
+function reply = mc_declare()
 global M_ options_ oo_ momentcube_start
 rehash;
-evalin('base', 'momentcube_header');
+evalin('base', 'momentcube_header; global momentcube_');
 momentcube_start = struct('M_', M_, 'options_', options_, 'oo_', oo_);
-kept = [evalin('base', 'who'); {'momentcube_'}];
+kept = evalin('base', 'who');
 if isoctave
     momentcube_start.clearing = ['clear -x -v' sprintf(' %s', kept{:})];
 else
     momentcube_start.clearing = ['clearvars -except' sprintf(' %s', kept{:})];
 end
-mc_write_names('momentcube-names.txt', {M_.param_names, M_.exo_names, M_.endo_names(1:M_.orig_endo_nbr)});
+mc_write_names([getenv('MOMENTCUBE_EXCHANGE') '/names.txt'], ...
+    {M_.param_names, M_.exo_names, M_.endo_names(1:M_.orig_endo_nbr)});
+reply.is_declared = true;
+lastwarn('');
+end
+
+function reply = mc_describe()
+global M_
 try
     mc_run_file(false, zeros(1, 0), zeros(1, 0), 0);
 catch problem
@@ -76,7 +85,7 @@ fclose(file);
 end
 
 function mc_run_file(solves, positions, values, seed)
-global M_ options_ oo_ momentcube_start
+global M_ options_ oo_ momentcube_start momentcube_
 M_ = momentcube_start.M_;
 options_ = momentcube_start.options_;
 oo_ = momentcube_start.oo_;
@@ -90,7 +99,7 @@ given.values = zeros(1, M_.param_nbr + M_.exo_nbr);
 given.values(positions) = values;
 given.is_given = false(size(given.values));
 given.is_given(positions) = true;
-assignin('base', 'momentcube_', given);
+momentcube_ = given;
 try
     evalin('base', 'momentcube_body');
 catch problem
@@ -99,7 +108,7 @@ catch problem
     end
     rethrow(problem);
 end
-if ~evalin('base', 'momentcube_.has_arrived')
+if ~momentcube_.has_arrived
     error('the file ended without reaching a stoch_simul command.');
 end
 end

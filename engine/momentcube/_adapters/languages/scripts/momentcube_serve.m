@@ -9,6 +9,9 @@ try
         crash_dumps_octave_core(false);
         sigterm_dumps_octave_core(false);
         sighup_dumps_octave_core(false);
+        before = warning('off', 'Octave:shadowed-function');
+        addpath(fullfile(getenv('MOMENTCUBE_SCRIPTS'), 'unattended'));
+        warning(before);
     end
     addpath(home);  % the function may change folder
     model = mc_load_function(getenv('MOMENTCUBE_FILE'), getenv('MOMENTCUBE_FUNCTION'));
@@ -17,6 +20,7 @@ catch problem
     return
 end
 mc_say('momentcube ready', is_octave);
+cd(home);
 while true
     if is_octave  % after `input`, Octave looks at the file of every function again
         ticket = fread(stdin, [1, 25], 'char=>char');
@@ -28,7 +32,7 @@ while true
         return
     end
     try
-        reply = ['ok ' mc_solve_once(model, home, is_octave)];
+        reply = ['ok ' mc_solve_once(model, is_octave)];
     catch problem
         status = regexp(problem.identifier, '^momentcube:(no_equilibrium|not_converged)$', 'tokens', 'once');
         if isempty(status)
@@ -36,6 +40,9 @@ while true
         else
             reply = [status{1} ' ' problem.message];
         end
+    end
+    if ~strcmp(pwd, home)  % now, since a folder that the solve made is about to be removed
+        cd(home);
     end
     reply(reply < ' ' & reply >= 0) = ' ';
     mc_say([ticket ' ' reply], is_octave);
@@ -71,10 +78,7 @@ model = evalin('base', ['@' name]);
 nargin(model);  % shows a syntax error now
 end
 
-function warned = mc_solve_once(model, home, is_octave)
-if ~strcmp(pwd, home)
-    cd(home);
-end
+function warned = mc_solve_once(model, is_octave)
 exchange = getenv('MOMENTCUBE_EXCHANGE');
 p = mc_read_parameters([exchange '/input.txt']);
 is_warm = false;
@@ -95,6 +99,9 @@ end
 lastwarn('');
 moments = model(p);
 warned = lastwarn();
+if strncmp(warned, 'X13 binary', 10)  % Dynare says so whenever it starts
+    warned = '';
+end
 if ~isstruct(moments) || ~isscalar(moments)
     error('the function returned a %s. Return a structure of moments, as in m.premium = 0.06.', class(moments));
 end

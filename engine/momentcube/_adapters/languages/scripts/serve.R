@@ -85,6 +85,8 @@ local(envir = new.env(parent = baseenv()), {
       p[["warm_start"]] <- readRDS(state)
       unlink(state)
     }
+    # The last solve may have chosen another generator.
+    if (!identical(RNGkind(), generator)) suppressWarnings(do.call(RNGkind, as.list(generator)))
     set.seed(seed)
     moments <- model(p)
     if (is.null(names(moments))) {
@@ -146,6 +148,7 @@ local(envir = new.env(parent = baseenv()), {
     say(loaded[2])
     quit(status = 1)
   }
+  generator <- RNGkind()
   tickets <- base::file("stdin", "r")
   say("momentcube ready")
   while (length(ticket <- readLines(tickets, n = 1))) {
