@@ -20,6 +20,7 @@ NAMES = (
     "driver",
     "query",
     "interpolation",
+    "tracing",
     "languages",
     "data_moments",
     "intermediary",

@@ -58,6 +58,9 @@ def sweep(
     fixed: Mapping[str, Any] | None = None,
     out: PathLike | None = None,
     arrays: Sequence[str] = (),
+    *,
+    trace: str | None = None,
+    trace_step: int | Mapping[str, int] | None = None,
     **options: Any,
 ) -> "xr.Dataset":
     """Solve `model` at every cell of `grid`, each from its nearest solved neighbour.
@@ -67,6 +70,10 @@ def sweep(
     fixed: values for other parameters, in place of their defaults.
     out: the store. If it exists, only what it lacks is solved. None keeps nothing on disk.
     arrays: the array outputs to keep.
+    trace: a condition, such as "premium > 0.06" or "status == ok". Only the cells near its boundary
+        are solved, and the variable `trace` says at every cell whether it holds.
+    trace_step: the cells between those solved first, for all parameters or by name. A smaller
+        island can be missed. The default is an eighth of each axis.
     options: executor, workers, address, timeout, cpus_per_solve, seed, warm_start, audit,
         progress, retry_failed, overwrite, allow_model_change.
     """
@@ -76,7 +83,8 @@ def sweep(
 
     origin = Origin()
     checked = run_options(options, origin)
-    study = sweep_study(load_model(model, origin), grid, fixed, arrays, checked, origin)
+    tracing = {"trace": trace, "trace_step": trace_step}
+    study = sweep_study(load_model(model, origin), grid, fixed, arrays, tracing, checked, origin)
     from momentcube._jobs.run_study import run_for_python
 
     return run_for_python(study, None if out is None else as_path(out, "out"))

@@ -14,6 +14,13 @@ from momentcube._runtime.interrupts import Stopped
 def run(
     study: Annotated[Path, typer.Argument(help="A study file (TOML).")],
     out: Annotated[Path | None, option("The store. Default: STUDY.zarr, beside the file.")] = None,
+    trace: Annotated[
+        str | None,
+        option('Solve only near the boundary of, say, "status == ok".', metavar="CONDITION"),
+    ] = None,
+    trace_step: Annotated[
+        int | None, option("An island fewer cells across may be missed. Default: 1/8 of an axis.")
+    ] = None,
     executor: Annotated[str | None, option("auto (default), serial or ray.")] = None,
     workers: Annotated[int | None, option("The most solves at once. Default: every CPU.")] = None,
     address: Annotated[str | None, option("Join the Ray cluster at HOST:PORT.")] = None,

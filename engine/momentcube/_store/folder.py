@@ -229,7 +229,10 @@ class Folder(ChunkFiles):
         content = self.read_file(variable, index)
         if content is not None or variable.name == "status":
             return content
-        if self.is_per_cell(variable) and not self.solved_cells(variable, index).any():
+        fills_up = (
+            self.is_per_cell(variable) and "condition" not in variable.attrs
+        )  # unlike a trace
+        if fills_up and not self.solved_cells(variable, index).any():
             return None
         content = self.read_file(variable, index)  # a run may have written it just now
         if content is None:

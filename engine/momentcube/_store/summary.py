@@ -9,6 +9,7 @@ from momentcube._core.wording import duration, plural, run_option
 from momentcube._files.export.escapes import for_terminal
 from momentcube._store.folder import Folder
 from momentcube._store.status_counts import StatusTally, tally_statuses
+from momentcube._store.trace_variable import describe_trace, stored_trace
 
 REPORT_HINT = "Next: momentcube report"
 _CAUSES_SHOWN = 3
@@ -77,7 +78,8 @@ def describe_audit(folder: Folder) -> list[str]:
 
 
 def _describe_findings(folder: Folder) -> list[str]:
-    return [*describe_audit(folder), *(f"Warning: {text}" for text in check_warnings(folder))]
+    warnings = (f"Warning: {text}" for text in check_warnings(folder))
+    return [*map(for_terminal, describe_trace(folder)), *describe_audit(folder), *warnings]
 
 
 def describe_run(
@@ -85,7 +87,8 @@ def describe_run(
 ) -> str:
     tally = tally_statuses(folder)
     work = f"Solved {plural(solves, 'cell')} in {duration(seconds)}."
-    lines = [work if solves else "Solved 0 cells: the store already has them all."]
+    enough = "all that the trace needs" if stored_trace(folder) else "them all"
+    lines = [work if solves else f"Solved 0 cells: the store already has {enough}."]
     lines += describe_cells(tally)
     if any(tally.counts[status] for status in Status if status > Status.NO_EQUILIBRIUM):
         retry = f"To solve failed cells again, add {run_option('retry_failed')}."

@@ -1,6 +1,6 @@
 """Saving solved cells: values first, and only then the status that vouches for them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -27,7 +27,10 @@ class _Piece:
 
 
 class CellWriter:
-    def __init__(self, folder: Folder, outputs: OutputVariables) -> None:
+    def __init__(
+        self, folder: Folder, outputs: OutputVariables, after_save: Callable[[], None] | None = None
+    ) -> None:
+        self._after_save = after_save
         self.folder = folder
         self.outputs = outputs
         self._cells: list[np.ndarray] = []
@@ -98,6 +101,8 @@ class CellWriter:
             self.folder.sync(["arrays_stored"])
         self._write(status, pieces, outcomes, np.full(len(outcomes), self.folder.output_count))
         self.folder.sync(["status"])
+        if self._after_save:
+            self._after_save()
 
     def _commit(self) -> None:
         if self._description() != self._committed:

@@ -11,12 +11,13 @@ from momentcube._study.program import program_model
 from momentcube._study.sensitivity import SensitivityStudy, sensitivity_study
 from momentcube._study.study_file import read_study_file
 from momentcube._study.sweep import SweepStudy, sweep_study
+from momentcube._study.trace import TRACE_KEYS
 
 if TYPE_CHECKING:
     from momentcube._study.calibration import CalibrationStudy
 
 Study: TypeAlias = "SweepStudy | CalibrationStudy | SensitivityStudy"
-_FILE_ONLY = ("out", "arrays", "report")
+_FILE_ONLY = ("out", "arrays", "report", *TRACE_KEYS)
 
 
 def load_study(
@@ -51,13 +52,17 @@ def load_study(
         model = recalibrated_model(named, file.recalibration, origin).described()
     if file.job != "sweep" and "arrays" in run:
         raise origin.error("run", "arrays", "only a sweep stores arrays. Leave this out.")
+    if file.job != "sweep" and run.get("trace"):
+        raise origin.error("run", "trace", "only a sweep is traced. Leave this out.")
     if file.job == "calibrate":
         from momentcube._study.calibration import calibration_study
 
         return calibration_study(model, file.settings, file.fixed, options, origin), store, report
     if file.job == "sensitivity":
         return sensitivity_study(model, file.settings, file.fixed, options, origin), store, report
-    study = sweep_study(model, file.settings, file.fixed, run.get("arrays"), options, origin)
+    grid = dict(file.settings)
+    tracing = {key: grid.pop(key) for key in TRACE_KEYS if key in grid.keys() - model.parameters}
+    study = sweep_study(model, grid, file.fixed, run.get("arrays"), tracing | run, options, origin)
     return study, store, report
 
 

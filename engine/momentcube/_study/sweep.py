@@ -22,6 +22,7 @@ from momentcube._study.parameters import (
     fixed_values,
     parameter_name,
 )
+from momentcube._study.trace import Trace, trace_request
 
 MOST_CELLS = 10**8
 
@@ -34,15 +35,23 @@ class SweepStudy:
     arrays: tuple[str, ...]
     options: RunOptions
     origin: Origin
+    trace: Trace | None = None
 
 
 def sweep_study(
-    model: LoadedModel, grid: Any, fixed: Any, arrays: Any, options: RunOptions, origin: Origin
+    model: LoadedModel,
+    grid: Any,
+    fixed: Any,
+    arrays: Any,
+    tracing: Mapping[str, Any],
+    options: RunOptions,
+    origin: Origin,
 ) -> SweepStudy:
     cells = _grid(model, grid, origin)
     check_output_names(model, cells.parameters, origin, "grid")
     values = fixed_values(model, fixed, cells.parameters, origin)
-    return SweepStudy(model, cells, values, _array_names(model, arrays, origin), options, origin)
+    names, trace = _array_names(model, arrays, origin), trace_request(model, cells, tracing, origin)
+    return SweepStudy(model, cells, values, names, options, origin, trace)
 
 
 def _is_table(value: Any) -> bool:

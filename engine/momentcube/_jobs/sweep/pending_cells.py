@@ -25,14 +25,19 @@ class PendingCells:
         picks: Sequence[np.ndarray],
         redo: Sequence[Status],
         arrays: int,
+        chosen: np.ndarray | None = None,
     ) -> None:
-        """Due are the cells at `picks` that have a status in `redo`, or fewer arrays than asked."""
+        """Due are the cells at `picks` that have a status in `redo`, or fewer arrays than asked.
+
+        `chosen` is a mask over the whole grid, outside which none is due.
+        """
         self._folder = folder
         self._grid = grid
         self._status = folder.variables["status"]
         self._wanted = [np.isin(np.arange(n), p) for n, p in zip(grid.shape, picks, strict=True)]
         self._redo = np.isin(np.arange(len(Status)), redo)
         self._arrays = arrays
+        self._chosen = chosen
         self._lanes: dict[int, np.ndarray] = {}  # by host, the path ahead of it
         self._returned: deque[np.ndarray] = deque()
         self._chunks: deque[ChunkIndex] = deque()
@@ -53,6 +58,8 @@ class PendingCells:
         parts = [w[part] for w, part in zip(self._wanted, self._status.region(index), strict=True)]
         for axis, wanted in enumerate(parts):
             due[(slice(None),) * axis + (~wanted,)] = False
+        if self._chosen is not None:
+            due &= self._chosen[self._status.region(index)]
         return np.asarray(due)
 
     def _open_chunk(self) -> np.ndarray:

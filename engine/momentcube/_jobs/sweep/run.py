@@ -2,8 +2,8 @@
 
 import time
 import warnings
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,11 +23,14 @@ from momentcube._store.output_variables import OutputVariables
 from momentcube._store.schema import define_grid, stored_grid
 from momentcube._store.status_counts import count_statuses
 from momentcube._store.summary import audit_warnings, describe_run
+from momentcube._store.trace_variable import withdraw_trace
 from momentcube._store.writer import CellWriter
 from momentcube._study.sweep import SweepStudy, check_size
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from momentcube._jobs.sweep.tracing import Tracer
 
 _MOST_BYTES_LOADED = 256 * 2**20
 _MOST_LABELS_RECORDED = 200
@@ -35,7 +38,7 @@ _MOST_LABELS_RECORDED = 200
 
 @dataclass(frozen=True)
 class SweepOutcome:
-    """A store in which every cell of the requested grid has been tried."""
+    """A store in which every cell of the requested grid has been tried, or else traced."""
 
     store: LockedStore
     folder: Folder
@@ -77,7 +80,7 @@ def fill(
     study: SweepStudy,
     kind: str = "sweep",
     request: Mapping[str, Any] | None = None,
-    before_change: Callable[[Folder], None] = lambda folder: None,
+    before_change: Callable[[Folder], None] = withdraw_trace,
 ) -> SweepOutcome:
     """Solve what the store lacks of the study's grid. `request` is recorded as the study.
 
@@ -86,6 +89,7 @@ def fill(
     started = time.monotonic()
     model, options = study.model, study.options
     request = request or {"sweep": _recorded(study.grid), "arrays": study.arrays}
+    request = {**request, "trace": asdict(study.trace)} if study.trace else request
     attrs = provenance(kind, model, study.fixed, study.grid.parameters, options, request)
     with AuditedRun(store, model, study.fixed, options) as run:
         folder = _prepare(store, study, attrs, run, before_change)
@@ -107,20 +111,38 @@ def _solve_pending(
     has_worked = count_statuses(folder)[Status.OK] > 0
     redo = statuses_to_redo(options.retry_failed, has_worked)
     wanted = [picks[dim] for dim in grid.dims]
-    pending = PendingCells(folder, grid, wanted, redo, len(arrays))
     audit = Audit(folder, grid, wanted, study)
-    solves = pending.size
-    if solves:
-        before_change(folder)
-        audit.before_solving(replaces_cells=arrays != folder.listed("arrays_asked"))
+    tracer = _tracer(folder, grid, wanted, study)
+    solves = 0
+    for chosen in tracer.rounds() if tracer else [None]:
+        pending = PendingCells(folder, grid, wanted, redo, len(arrays), chosen)
+        if not pending.size:
+            continue
+        if not solves:
+            before_change(folder)
+            audit.before_solving(replaces_cells=arrays != folder.listed("arrays_asked"))
+        solves += pending.size
         names = {*model.parameters, *study.fixed, *grid.parameters}
         outputs = OutputVariables(folder, names, {**model.moments, **model.arrays}, grid.walk_order)
-        writer = CellWriter(folder, outputs)
+        writer = CellWriter(folder, outputs, after_save=tracer.check_condition if tracer else None)
         job = SweepJob(run.study, model, grid, pending, writer, arrays, has_worked=has_worked)
         run.drive(folder, job)
+        has_worked = has_worked or (bool(tracer) and count_statuses(folder)[Status.OK] > 0)
+    if tracer:
+        tracer.publish()
     if plan := audit.plan():  # also one that was cut short, or a larger one that was asked for
         audit.run(run, plan)
     return solves
+
+
+def _tracer(
+    folder: Folder, grid: Grid, picks: Sequence[np.ndarray], study: SweepStudy
+) -> "Tracer | None":
+    if study.trace is None:
+        return None
+    from momentcube._jobs.sweep.tracing import Tracer
+
+    return Tracer(folder, grid, picks, study.trace, study.origin.place("run", "trace"))
 
 
 def _prepare(

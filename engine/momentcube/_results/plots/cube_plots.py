@@ -7,6 +7,7 @@ import numpy as np
 from momentcube._core.errors import InputError, suggest
 from momentcube._core.status import Status
 from momentcube._core.wording import plural
+from momentcube._files.export.escapes import for_terminal
 from momentcube._results.plots.cube_slice import View
 from momentcube._results.plots.failure_marks import MARKS
 from momentcube._results.plots.figure import Picture
@@ -17,6 +18,7 @@ from momentcube._results.plots.parameter_axes import ParameterAxis, require_posi
 from momentcube._results.plots.plot_options import PlotOptions
 from momentcube._results.query.answer import output_names
 from momentcube._results.query.cube import Cube, split_names
+from momentcube._store.trace_variable import describe_islands
 
 _MOST_PANELS = 24
 _USUAL_PANELS = 4
@@ -56,6 +58,7 @@ def draw_cells(cube: Cube, asked: PlotOptions) -> Picture:
             "axes. Draw them one at a time."
         )
     view = View(cube, asked, next(iter(shapes), ()))
+    names = names or ([cube.trace] if cube.trace else [])
     names = names or usual_moments(cube.moments, lambda name: _varies(view.values(name)))
     roles, logs = view.roles, _logs(view, asked, names)
     x = ParameterAxis(view, roles.x, logs)
@@ -68,7 +71,7 @@ def draw_cells(cube: Cube, asked: PlotOptions) -> Picture:
         if name and is_log:
             require_positive(name, values)
         if second and roles.is_map:
-            draw_map(picture, panel, view, x, second, values, is_log)
+            draw_map(picture, panel, view, x, second, values, is_log, is_region=name == cube.trace)
         else:
             draw_lines(picture, panel, view, x, series, values, is_log)
         panel.set_title(picture.fitted(title(cube, name) if name else "No cell is solved"))
@@ -77,11 +80,13 @@ def draw_cells(cube: Cube, asked: PlotOptions) -> Picture:
     for panel in picture.left_panels if second and roles.is_map else ():
         label = axis_label(cube, str(roles.second))
         panel.set_ylabel(picture.fitted(label, picture.panel_height - 0.6))
-    if not asked.moments:
+    if not (asked.moments or cube.trace):
         note_the_rest(picture, names, cube.moments)
     remarks = [*_loose_remark(view), *_unplaced_remark(view, x)]
     if second and roles.is_map and _share_places(x, second):
         remarks.append("Some points share a place, and hide one another.")
+    if cube.trace:
+        remarks += map(for_terminal, describe_islands(cube.variables[cube.trace].attrs))
     return picture.finish([*remarks, *held_sentences(cube, view.held)])
 
 

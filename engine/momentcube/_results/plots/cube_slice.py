@@ -52,14 +52,15 @@ class View:
         return self._dim_of.get(name) or self.cube.inner_dims(name)[0]
 
     def values(self, name: str) -> np.ndarray:
-        """A parameter or an output at each cell. An output is NaN unless the cell is `ok`."""
+        """A parameter or an output at each cell. A moment is NaN unless the cell is `ok`."""
         if name in self._dim_of:
             shape = [-1 if dim == self._dim_of[name] else 1 for dim in self._rows]
             return self._flat(self._labels(name).reshape(shape))
         values = self._cells.values(name)
         for axis, dim in enumerate(self.inner, len(self.cube.dims)):
             values = values.take(self._rows[dim], axis)
-        return np.where(self.status == Status.OK, self._flat(values), np.nan)
+        is_known = (self.status == Status.OK) | (name == self.cube.trace)
+        return np.where(is_known, self._flat(values), np.nan)
 
     def _flat(self, values: np.ndarray) -> np.ndarray:
         dims = list(self._rows)

@@ -67,7 +67,7 @@ def answer(
     names = output_names(cube, moments)
     if names is None:
         names = list(distance.names) if distance else cube.results
-        names = [n for n in names if not notes or cube.variables[n].dtype.kind == "f"]
+        names = [n for n in names if not notes or n in cube.vectors or n in cube.moments]
     layout = _Layout(cube, names, is_interpolated=bool(notes))
     if condition or distance or top:
         found = search(cube, selection, condition, distance, top)

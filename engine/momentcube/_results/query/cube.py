@@ -11,6 +11,7 @@ from momentcube._core.errors import InputError, suggest
 from momentcube._core.labelled_arrays import ArrayLayout, element_names, tidy_element
 from momentcube._core.names import match_name
 from momentcube._core.status import RESERVED_NAMES, Status
+from momentcube._store.trace_variable import NOT_TRACED, is_trace
 
 # An answer has two more statuses than a store, for points that no solver has seen.
 INTERPOLATED, NOT_INTERPOLATED = -1, -2
@@ -129,8 +130,12 @@ class Cube:
             if name in self.vectors or name in self.scalars
             if name not in RESERVED_NAMES
         ]
+        #: The name of a traced region, which unlike a moment is known at pending cells too.
+        self.trace = next((n for n in self.results if is_trace(n, self.variables[n].attrs)), None)
         #: Those that are numbers, with each vector as its elements.
-        self.moments = self.spread([n for n in self.results if self.variables[n].dtype.kind == "f"])
+        self.moments = self.spread(
+            n for n in self.results if self.variables[n].dtype.kind == "f" and n != self.trace
+        )
         self.scalars += self._elements
         self.outputs += self._elements
         self.fixed: dict[str, Any] = self._listed("fixed")
@@ -208,6 +213,8 @@ class Cube:
         # Dataset.where leaves NaN in the cells that it masks.
         if name == "status" and values.dtype != np.int8:
             return np.asarray(np.nan_to_num(values, nan=Status.PENDING)).astype(np.int8)
+        if name == self.trace and self.variables[name].dtype.kind == "f":
+            return np.where(values == NOT_TRACED, np.nan, values)
         if name == "message":
             return np.where(values != values, "", values)
         return values

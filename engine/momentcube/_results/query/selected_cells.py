@@ -57,7 +57,7 @@ class Cells:
 
     def _trusted(self, name: str) -> np.ndarray:
         values = self._cube.read(name, self._stored)
-        if values.dtype.kind == "f" and name not in RESERVED_NAMES:
+        if values.dtype.kind == "f" and name not in RESERVED_NAMES and name != self._cube.trace:
             status = self._stored_status
             is_known = status == Status.OK if self._stencils else has_values(status)
             inner = (1,) * (values.ndim - status.ndim)

@@ -10,12 +10,12 @@ from momentcube._results.query.cube import STATUS_LABELS, Cube, flag_words, in_w
 from momentcube._results.query.selected_cells import Cells
 
 
-def parse_where(text: object, cube: Cube) -> Callable[[Cells], np.ndarray]:
+def parse_where(text: object, cube: Cube, place: str = "where") -> Callable[[Cells], np.ndarray]:
     """A function that says which cells meet the condition."""
     if not isinstance(text, str):
         raise InputError(f'where: got {text!r:.60}. Give text, as in "premium > 0.05".')
     scope = _CubeScope(cube)
-    holds = parse_condition(text, scope, "where")
+    holds = parse_condition(text, scope, place)
 
     def holds_at_every_element(cells: Cells) -> np.ndarray:
         found = np.ones(cells.status.shape, dtype=bool)

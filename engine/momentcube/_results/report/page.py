@@ -28,6 +28,7 @@ from momentcube._results.report.thinning import describe_thinning, thin
 from momentcube._store.folder import Folder
 from momentcube._store.status_counts import tally_statuses
 from momentcube._store.summary import audit_warnings
+from momentcube._store.trace_variable import describe_trace
 
 _SCRIPTS = ("basics.js", "cube.js", "axes.js", "chart.js", "explorer.js", "indices.js", "main.js")
 _KINDS = {"sweep": "Sweep", "sensitivity": "Sensitivity study", "calibration": "Calibration"}
@@ -41,7 +42,7 @@ def write_page(store: Path, page: Path) -> list[str]:
     kind, tally = folder.attrs["kind"], tally_statuses(folder)
     noun = "solve" if kind == "calibration" else "cell"
     alerts = [*audit_warnings(folder), *model_changes(folder)]
-    if kind != "calibration" and (pending := tally.counts[Status.PENDING]):
+    if kind != "calibration" and not cube.trace and (pending := tally.counts[Status.PENDING]):
         alerts.append(f"The run has not finished: {plural(pending, 'cell')} still to solve.")
     sections: list[Html] = []
     data: dict[str, Any] = {}
@@ -96,6 +97,8 @@ def _calibration(cube: Cube, folder: Folder, alerts: list[str], *, has_cells: bo
 
 def _explorer(folder: Folder, thinning: str) -> Html:
     parts = [tag("p", thinning, id="thinned", class_="alert")] if thinning else []
+    if traced := describe_trace(folder):
+        parts.append(tag("p", " ".join(traced), id="traced"))
     if arrays := folder.listed("arrays"):
         words = f"The store's arrays ({', '.join(arrays)}) are left to momentcube plot."
         parts.append(tag("p", words, class_="aside"))

@@ -8,6 +8,7 @@ import numpy as np
 from momentcube._core.status import RESERVED_NAMES
 from momentcube._results.plots.failure_marks import MARKS
 from momentcube._results.plots.labels import description, label_text, symbol
+from momentcube._results.plots.regions import OUTLINE, SHADES
 from momentcube._results.plots.scales import natural_scale
 from momentcube._results.plots.sensitivity_indices import Indices
 from momentcube._results.query.cube import Cube
@@ -42,6 +43,7 @@ def cube_payload(cube: Cube, selection: Selection) -> dict[str, Any]:
             }
         )
     moments = sorted(cube.moments, key=lambda name: name != "calibration_loss")
+    moments = [cube.trace, *moments] if cube.trace else moments
     texts, codes = _messages(cells.messages().ravel())
     return {
         "shape": [len(pick) for pick in selection.values()],
@@ -50,11 +52,18 @@ def cube_payload(cube: Cube, selection: Selection) -> dict[str, Any]:
             _described(cube, name) | {"values": _packed(cells.values(name), "<f8")}
             for name in moments
         ],
+        "region": _region(cube, cube.trace) if cube.trace else None,
         "status": _packed(cells.status, "u1"),
         "marks": [vars(mark) | {"status": int(code)} for code, mark in MARKS.items()],
         "messages": texts,
         "messageCodes": _packed(codes, "<u4"),
     }
+
+
+def _region(cube: Cube, trace: str) -> dict[str, Any]:
+    """Its values are those of the first moment."""
+    condition = cube.variables[trace].attrs["condition"]
+    return {"condition": condition, "outline": OUTLINE, "shades": [s._asdict() for s in SHADES]}
 
 
 def _messages(messages: np.ndarray) -> tuple[list[str], np.ndarray]:

@@ -213,3 +213,20 @@ def test_bad_wishes(store, picture, asked, words):
     sweep(encoded, {"a": [1, 2], "b": [1, 2]}, out=store)
     with pytest.raises(mc.MomentcubeError, match=words):
         picture(store, **asked)
+
+
+def test_a_traced_region_is_shaded_and_outlined_on_every_map(store, picture):
+    grid = {"a": list(range(33)), "b": list(range(17))}
+    sweep(encoded, grid, out=store, trace="a > 9.5 and b > 2")
+    region = picture(store)
+    assert "can be missed unless it covers 4 values of a by 2 values of b" in region.caption
+    *shades, _ = region.panels[0].collections
+    counts = [shade.get_array().count() for shade in shades]
+    assert sum(counts[:2]) == 23 * 14 and sum(counts) == 33 * 17 and all(counts)
+    for drawn in (region, picture(store, moments=["code"])):
+        assert "edge of a > 9.5 and b > 2" in drawn.legend
+        sides = np.array(drawn.panels[0].collections[-1].get_segments())
+        assert (sides[..., 0] == 9.5).all(axis=1).sum() == 14 and len(sides) == 14 + 23
+        assert (sides[..., 1] == 2.5).all(axis=1).sum() == 23
+    line = picture(store, at={"b": "8"}).panels[0].lines[0]
+    assert line.get_ydata().tolist() == [0] * 10 + [1] * 23

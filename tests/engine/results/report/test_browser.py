@@ -211,3 +211,18 @@ def test_the_audits_warning_leads_the_page(store, visit):
     page = visit(store)
     assert "differ when solved cold" in page.inner_text("header .alert")
     assert "3 cells solved again cold" in page.inner_text("#audit")
+
+
+def test_a_traced_region_is_drawn_at_pending_cells_too(store, visit):
+    sweep(encoded, {"a": list(range(33)), "b": list(range(33))}, out=store, trace="a > 9.5")
+    page = visit(store)
+    assert "holds at 759 of 1,089 cells" in page.inner_text("#traced")
+    assert not page.locator(".alert").count()
+    fill = "([x, y]) => document.elementFromPoint(x, y).getAttribute('fill')"
+    assert page.evaluate(fill, point_at(page, 2.5 / 33, 2.5 / 33)) == "#f3f3f3"
+    assert page.evaluate(fill, point_at(page, 22.5 / 33, 2.5 / 33)) == "#a9c6e4"
+    assert page.inner_text("#value") == "1 (pending)"
+    for moment in ("trace", "code"):
+        page.select_option("#moment", label=moment)
+        assert page.get_attribute("#chart .edge", "d").count("V") == 33
+        assert "edge of a > 9.5" in page.inner_text("#legend")

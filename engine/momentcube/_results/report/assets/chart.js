@@ -55,7 +55,7 @@ class Chart {
     this.paths = new Map();
     if (view.isMap) this.drawMap();
     else this.drawLines();
-    for (const kind of ["tile", "line", "dot", "mark"]) {
+    for (const kind of ["tile", "edge", "line", "dot", "mark"]) {
       for (const path of this.paths.values()) {
         if (path.kind !== kind) continue;
         const paint = kind === "tile" ? { fill: path.colour } : { stroke: path.colour };
@@ -142,14 +142,16 @@ class Chart {
     const across = parameterAxis(x, left, right, hasTiles);
     const up = parameterAxis(second, bottom, top, hasTiles);
     const [columns, rows] = [tileEdges(across, left, right), tileEdges(up, bottom, top)];
-    const colours = range && numberAxis(range, isLog, 0, 1);
+    const isRegion = hasTiles && cube.trace && this.view.moment === cube.trace;
+    const colours = range && !isRegion && numberAxis(range, isLog, 0, 1);
+    const shade = (cell) => (isRegion ? this.shadeFor(cell) : viridis(colours.place(values[cell])));
     const hasOutlines = !hasTiles || Math.max(columns.size, rows.size) <= 36;
     this.dotSize = Math.min(Math.max(130 / Math.sqrt(cells.length), 3), 12);
     for (const cell of cells) {
       const labels = [cube.label(x, cell), cube.label(second, cell)];
       const spot = [across.place(labels[0]), up.place(labels[1])];
       const mark = Number.isFinite(values[cell]) ? null : this.markFor(cell);
-      const colour = mark ? mark.fill : viridis(colours.place(values[cell]));
+      const colour = mark ? mark.fill : shade(cell);
       if (hasTiles) {
         const [[x0, x1], [y0, y1]] = [columns.get(labels[0]), rows.get(labels[1])];
         this.add("tile", colour, `M${x0} ${y0}H${x1}V${y1}H${x0}z`);
@@ -159,8 +161,42 @@ class Chart {
       if (mark && hasOutlines) this.add("mark", INK, `M${spot}${OUTLINES[mark.shape]}`);
       this.spots.push([...spot, cell]);
     }
+    if (hasTiles && cube.trace) this.drawBoundary(columns, rows);
     this.drawAxes(across, up, fullName(second), !hasTiles);
     if (colours) this.drawColourBar(colours, 1);
+  }
+
+  /** The colour of a cell of a traced region, which this also puts in the legend. */
+  shadeFor(cell) {
+    const { cube, values } = this.view;
+    const [holds, isSolved] = [values[cell] === 1, cube.status[cell] !== PENDING];
+    const shade = cube.region.shades.find((s) => s.holds === holds && s.is_solved === isSolved);
+    if (!this.keys.has(shade)) {
+      const tile = shape("rect", { x: -8, y: -8, width: 16, height: 16, fill: shade.fill });
+      this.addKey(shade, shade.words, tile);
+    }
+    return shade.fill;
+  }
+
+  /** A side is on the boundary if the tiles that share it are a 1 and a 0. */
+  drawBoundary(columns, rows) {
+    const { cube, cells, x, second } = this.view;
+    const { condition, outline } = cube.region;
+    const holds = cube.values(cube.trace);
+    const seen = new Map();
+    for (const cell of cells) {
+      const [x0, x1] = columns.get(cube.label(x, cell));
+      const [y0, y1] = rows.get(cube.label(second, cell));
+      const upright = [x0, x1].map((across) => `M${across} ${y0}V${y1}`);
+      for (const side of [...upright, ...[y0, y1].map((up) => `M${x0} ${up}H${x1}`)]) {
+        if (seen.get(side) + holds[cell] === 1) this.add("edge", outline, side);
+        seen.set(side, holds[cell]);
+      }
+    }
+    if (this.paths.has(`edge${outline}`)) {
+      const line = shape("path", { class: "edge", d: "M-8 0H8", stroke: outline });
+      this.addKey(outline, `edge of ${condition}`, line);
+    }
   }
 
   /** A function from a label of the second parameter to its line's colour. Adds their key. */

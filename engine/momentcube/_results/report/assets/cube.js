@@ -1,5 +1,6 @@
 // The store's cells. A position has one index for each dimension; a cell is its flat number.
 
+const PENDING = 0;
 const OK = 1;
 
 class Cube {
@@ -11,6 +12,8 @@ class Cube {
       count: new Set(parameter.labels).size,
     }));
     this.moments = data.moments;
+    this.region = data.region;
+    this.trace = data.region && data.moments[0]; // unlike the others, it is known at pending cells
     this.status = unpack(data.status, Uint8Array);
     this.marks = new Map(data.marks.map((mark) => [mark.status, mark]));
     this.messages = data.messages;

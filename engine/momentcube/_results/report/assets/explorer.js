@@ -60,7 +60,7 @@ class Explorer {
       const [low, high] = extent(cube.values(moment)) ?? [0, 0];
       return low < high;
     };
-    this.moment = cube.moments.find(varies) ?? cube.moments[0];
+    this.moment = cube.trace ?? cube.moments.find(varies) ?? cube.moments[0];
     if (this.moment?.name === "calibration_loss") {
       const losses = cube.values(this.moment);
       const [least] = extent(losses) ?? [];
@@ -208,6 +208,9 @@ class Explorer {
   /** Every digit of the stored number, or else why there is none. */
   exact(moment, cell) {
     const { cube } = this;
+    if (moment && moment === cube.trace) {
+      return `${cube.values(moment)[cell]} (${cube.outcome(cell)})`;
+    }
     return cube.status[cell] === OK ? String(cube.values(moment)[cell]) : cube.outcome(cell);
   }
 
