@@ -114,7 +114,7 @@ class Search:
             if len(self.descents) < _WAVE or self.best is None:
                 continue
             groups = group_minima(self._problem, self.descents)
-            is_good = fits_well(self._problem, self.best.best)
+            is_good = fits_well(self._problem, self.best.best, self.best.slopes)
             if self._is_confirmed(groups, known, is_good):
                 return
             known = len(groups)
@@ -199,7 +199,8 @@ class Search:
         first = yield from replace(problem, may_solve_cold=False).evaluate_one(start)
         descent = Descent(first, np.ones(self._size, dtype=bool), rivals=self.descents)
         descent.is_jagged = self._study.settings.refinement == "derivative_free"
-        if best and best.converged and fits_well(problem, best.best):  # what it learnt holds here
+        # What a good fit has learnt holds here too.
+        if best and best.converged and fits_well(problem, best.best, best.slopes):
             descent.is_jagged |= best.is_jagged
             descent.roughness_tests = max(best.roughness_tests, 1)
         if first.is_usable:

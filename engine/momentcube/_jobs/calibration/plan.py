@@ -108,7 +108,7 @@ class Plan:
             return
         found = {each.region: each for each in self._searches}
         held = len(best.region.binding(best.point))
-        is_good = best.final is not None and fits_well(best.problem, best.best, held)
+        is_good = best.final and fits_well(best.problem, best.best, best.final.slopes, held)
         unit = chi_square_unit(best.problem, best.best)
         best_first = sorted(self._first, key=lambda each: _loss(found.get(each.region)))
         for each in best_first[:1] if is_good else best_first:

@@ -35,7 +35,7 @@ def rough_errors(problem: Problem, at: Evaluation, slopes: np.ndarray) -> np.nda
     return np.where(norms > 0, np.sqrt(variances) / np.where(norms > 0, norms, 1.0), np.inf)
 
 
-def fits_well(problem: Problem, at: Evaluation, held: int = 0) -> bool:
+def fits_well(problem: Problem, at: Evaluation, slopes: np.ndarray | None, held: int = 0) -> bool:
     """Whether the fit is exact, or as close as sampling error allows. A far better one is then
     not to be had. `held` counts the directions in which constraints stop the fit."""
     typical = np.median([e.loss for e in problem.solved.values() if e.is_usable])
@@ -46,4 +46,12 @@ def fits_well(problem: Problem, at: Evaluation, held: int = 0) -> bool:
     spread = problem.residual_covariance
     fitted = max(len(at.point) - held, 0)
     left = max(len(spread) - fitted, 0.1) / len(spread)  # the share that fitting leaves
-    return bool(at.loss <= left * np.trace(spread) + 3 * np.sqrt(2 * left * np.sum(spread**2)))
+    mean, squares = left * np.trace(spread), left * np.sum(spread**2)
+    if slopes is not None and not held and fitted < len(spread) and np.isfinite(slopes).all():
+        # Under uneven weights the fit absorbs the heaviest targets, and their errors with them.
+        axes = np.linalg.qr(slopes)[0]
+        along = axes.T @ spread
+        inner = along @ axes
+        mean = min(mean, np.trace(spread) - np.trace(inner))
+        squares = min(squares, np.sum(spread**2) - 2 * np.sum(along**2) + np.sum(inner**2))
+    return bool(at.loss <= mean + 3 * np.sqrt(2 * max(squares, 0)))

@@ -324,3 +324,19 @@ def test_cma_es_converges_unaided_then_starts_afresh_and_pickles_nothing(store, 
     losses = mc.open(store).calibration_loss.values
     assert losses[np.flatnonzero(losses < 1e-8)[0] :].max() > 0.1
     assert "system_attr" not in (store / "_run" / "optuna.log").read_text()
+
+
+def test_a_heavy_weight_does_not_pass_off_a_rejected_fit_as_good():
+    ages = np.arange(1, 5)
+
+    def model(a, b):
+        if a**2 <= 0.505:
+            raise mc.NoEquilibrium("too low")
+        rho = 0.5 / a**2
+        return {"wealth": a * ages + b * rho * ages**2 + 0.4, "K/Y": a / (1 - rho)}
+
+    wealth = {"value": [1.7, 3.4, 5.6, 8.5], "se": [0.1, 0.1, 0.2, 0.2]}
+    targets, free = {"wealth": wealth, "K/Y": (2.05, 0.05)}, {"a": (0, 3), "b": (0, 2)}
+    fit = calibrate(model, targets, free, weights={"wealth": 1, "K/Y": 100})
+    # K/Y is also hit at a = 1.67, where wealth is missed by several standard errors.
+    assert fit.params["a"] == pytest.approx(0.9777, abs=1e-3) and fit.j_pvalue > 0.5
