@@ -89,6 +89,8 @@ def _is_square(table: pd.DataFrame) -> bool:
 def _standard_errors(table: pd.DataFrame) -> tuple[dict[str, Any], dict[str, float]]:
     """And the estimates, if it has a column of those."""
     labels = _labels(table)
+    if not any(isinstance(label, str) for label in labels):
+        raise BadValue("the table names no parameters. Put their names in a first column.")
     for label in (label for label in labels if labels.count(label) > 1):
         raise BadValue(f"'{label}' is named twice.")
     columns = {fold(name): dict(zip(labels, cells, strict=True)) for name, cells in table.items()}

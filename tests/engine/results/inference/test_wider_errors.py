@@ -96,6 +96,7 @@ def test_first_stage_errors_come_from_a_file(text, tmp_path):
         ("parameter,se\nrho,0.02\ntax,\n", "standard error of 'tax' is nan"),
         ("parameter,se\nroh,0.02\n", "'roh'.*no such parameter"),
         ("parameter,rho\nrho,0.0004\ntax,0.001\n", "2 rows and 1 column"),
+        ("value,se\n0.5,0.02\n", "names no parameters"),
     ],
 )
 def test_no_part_of_a_first_stage_file_is_passed_over(text, message, tmp_path):
