@@ -16,6 +16,7 @@ NAMES = (
     "estimation",
     "more_wild",
     "long_search",
+    "chaos",
     "startup",
     "driver",
     "query",

@@ -147,7 +147,10 @@ def sensitivity(
 
     method: "sobol" gives `first_order` and `total_order`, "morris" gives `mu_star`, and "local"
         gives `elasticity`, each over (moment, parameter) and beside the points that were solved.
-    samples: with d parameters, each takes d + 2 solves for Sobol, and at most d + 1 for Morris.
+        "chaos" gives Sobol's indices from far fewer solves, through a polynomial; they are NaN
+        for a moment whose `surrogate_error`, on unseen points, is too large.
+    samples: with d parameters, each takes d + 2 solves for Sobol, at most d + 1 for Morris, and
+        one for "chaos".
     out: the store. If it exists, only the points that it lacks are solved.
     options: those of `sweep`; drop_failed, to leave out whole sample groups in which a solve
         failed; levels, for Morris; and at, the point for "local".

@@ -20,11 +20,13 @@ from momentcube._study.parameters import (
 from momentcube._study.ranges import continuous_range, continuous_value
 
 MOST_SAMPLES = 2**18  # the bootstrap keeps a hundred copies of the sample in memory
+# Fewer leave too little to check a polynomial on, and more would make fitting it slow.
+_CHAOS_SAMPLES = (32, 2**14)
 _WHOLE_LINE = (-math.inf, math.inf)
 
 
 class SensitivitySettings(Options):
-    method: Literal["sobol", "morris", "local"] = "sobol"
+    method: Literal["sobol", "chaos", "morris", "local"] = "sobol"
     samples: Annotated[int, Field(ge=2, le=MOST_SAMPLES)] = 1024
     levels: Annotated[int, Field(ge=2, le=1000, multiple_of=2)] = 4
     drop_failed: bool = False
@@ -94,6 +96,11 @@ def _settings(given: Mapping[str, Any], origin: Origin) -> SensitivitySettings:
             raise origin.error(
                 "sensitivity", key, f"this is for the method '{method}', not '{settings.method}'."
             )
+    fewest, most = _CHAOS_SAMPLES
+    if settings.method == "chaos" and not fewest <= settings.samples <= most:
+        remedy = "Try 512." if settings.samples < fewest else "For more, use 'sobol'."
+        problem = f"'chaos' takes from {fewest} to {most:,} solves, not {settings.samples:,}."
+        raise origin.error("sensitivity", "samples", f"{problem} {remedy}")
     return settings
 
 

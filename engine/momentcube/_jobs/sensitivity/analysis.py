@@ -18,7 +18,7 @@ from momentcube._study.sensitivity import SensitivityStudy
 @dataclass(frozen=True, eq=False)
 class Indices:
     moments: list[str]
-    tables: dict[str, np.ndarray]  # each (moments, parameters)
+    tables: dict[str, np.ndarray]  # an index is (moments, parameters), and a check is by moment
     groups_used: np.ndarray  # by moment
     notes: list[str]  # by moment
     groups_dropped: int  # for failed solves
@@ -38,7 +38,9 @@ def analyse(
             raise RunError(_refusal(folder, cells, is_solved, method, study, can_drop, is_kept))
         warnings.append(_dropped(folder, cells, is_solved, method, study))
     moments = [name for elements in numeric_moments(folder).values() for name in elements]
-    tables = {name: np.full((len(moments), len(study.ranges)), np.nan) for name in method.indices}
+    shape = (len(moments), len(study.ranges))
+    tables: dict[str, np.ndarray] = {name: np.full(shape, np.nan) for name in method.indices}
+    tables |= {name: np.full(len(moments), np.nan) for name in method.checks}
     used, notes, thinned = np.zeros(len(moments), dtype=np.int64), [], []
     for row, (moment, stored) in enumerate(read_moments(folder)):
         values = stored[cells]
@@ -64,8 +66,8 @@ def analyse(
         notes.append("; ".join(filter(None, [*remarks, estimate.note])))
     if thinned:
         warnings.append(
-            f"Sample groups with NaN or infinite values were dropped for {listed(thinned)}. Those "
-            "indices leave out the region where the moment is undefined, and may be biased."
+            f"{method.group_noun.capitalize()}s with NaN or infinite values were dropped for "
+            f"{listed(thinned)}. {method.when_dropped.format('where the moment is undefined')}"
         )
     return Indices(moments, tables, used, notes, int((~is_solved).sum()), warnings)
 
@@ -92,8 +94,8 @@ def _dropped(
         names = [name for name, solved in zip(study.ranges, is_solved, strict=True) if not solved]
         return f"{count}, so there are no elasticities for {listed(names)}."
     return (
-        f"{count}, so {(~is_solved).sum():,} of {len(is_solved):,} sample groups were dropped. The "
-        "indices leave out the region where the model fails, and may be biased."
+        f"{count}, so {(~is_solved).sum():,} of {len(is_solved):,} {method.group_noun}s were "
+        f"dropped. {method.when_dropped.format('where the model fails')}"
     )
 
 
@@ -117,8 +119,9 @@ def _refusal(
         )
         remedy += f"; or set {option} to leave out those {method.group_noun}s"
     kept = f" The solves are kept in {folder.path}." if is_kept else ""
+    if cells.shape[1] > 1:
+        count += f", in {(~is_solved).sum():,} of {plural(len(is_solved), method.group_noun)}"
     return (
-        f"No indices: {count}, in {(~is_solved).sum():,} of "
-        f"{plural(len(is_solved), method.group_noun)}. Failed solves are never imputed.\n"
+        f"No indices: {count}. Failed solves are never imputed.\n"
         f"  As at {first}: {folder.read('message', [failed[:1]])[0]}\n{remedy}.{kept}"
     )

@@ -57,6 +57,9 @@ class Local:
     title = "Local elasticities"
     group_noun = "parameter"
     averages_groups = False
+    when_dropped = ""
+    weights = None
+    checks: ClassVar[dict[str, str]] = {}
     indices: ClassVar = {
         "elasticity": "percentage change in the moment for one percent in the parameter",
         "elasticity_error": "estimated size of the error in elasticity",

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from momentcube._core.wording import listed
+from momentcube._core.wording import listed, plural
 from momentcube._files.export.table_formats import to_table
 from momentcube._jobs.sensitivity.analysis import Indices
 from momentcube._jobs.sensitivity.method import Method
@@ -13,7 +13,12 @@ from momentcube._study.sensitivity import SensitivityStudy
 
 _MOST_COLUMNS = 6
 # For an index and for its error. Variance shares and elasticities have no units.
-_FORMATS = {"sobol": ("z.3f", ".3f"), "morris": (".3g", ".2g"), "local": ("z.4f", "")}
+_FORMATS = {
+    "sobol": ("z.3f", ".3f"),
+    "chaos": (".3f", ""),
+    "morris": (".3g", ".2g"),
+    "local": ("z.4f", ""),
+}
 
 
 def describe_indices(indices: Indices, method: Method, study: SensitivityStudy) -> str:
@@ -22,7 +27,8 @@ def describe_indices(indices: Indices, method: Method, study: SensitivityStudy) 
         where = "at " + " ".join(f"{name}={study.at[name]:.12g}" for name in names)
     else:
         spans = (f"{name} {low:g} to {high:g}" for name, (low, high) in study.ranges.items())
-        where = f"from {samples:,} samples over {', '.join(spans)}"
+        noun = "solves" if study.settings.method == "chaos" else "samples"
+        where = f"from {samples:,} {noun} over {', '.join(spans)}"
     parts = [f"{method.title} of '{study.model.name}', {where}"]
     for heading, (index, error) in method.shown.items():
         if table := _table(indices, index, error, study):
@@ -32,6 +38,8 @@ def describe_indices(indices: Indices, method: Method, study: SensitivityStudy) 
         if note:
             moments_by_note[note].append(moment)
     lines = [f"{listed(moments)}: {note}." for note, moments in moments_by_note.items()]
+    if study.settings.method == "chaos":
+        lines[:0] = _passed_checks(indices)
     if at_zero := [name for name, value in study.at.items() if value == 0]:
         lines.append(f"{listed(at_zero)}: at zero every elasticity is zero; see `derivative`.")
     if study.settings.method == "sobol" and samples & (samples - 1):
@@ -40,6 +48,16 @@ def describe_indices(indices: Indices, method: Method, study: SensitivityStudy) 
         )
     lines += [f"Warning: {warning}" for warning in indices.warnings]
     return "\n\n".join(filter(None, [*parts, "\n".join(lines)]))
+
+
+def _passed_checks(indices: Indices) -> list[str]:
+    errors = indices.tables["surrogate_error"]
+    passed = errors[~np.isnan(indices.tables["total_order"][:, 0])]
+    checked = plural(int(np.isfinite(errors).sum()), "moment")
+    count = f"Check on unseen points: {len(passed):,} of {checked} passed"
+    if not len(passed):
+        return [f"{count}."]
+    return [f"{count}, missing at most {max(passed.max(), 1e-4):.2%} of the variance."]
 
 
 def _table(indices: Indices, index: str, error: str, study: SensitivityStudy) -> str:

@@ -108,6 +108,10 @@ class _Solves:
 def _method(study: SensitivityStudy) -> Method:
     if study.settings.method == "local":
         return Local(study)
+    if study.settings.method == "chaos":
+        from momentcube._jobs.sensitivity.chaos import Chaos  # scipy.stats is slow to import
+
+        return Chaos(study)
     from momentcube._jobs.sensitivity.sobol_morris import (  # SALib takes a second to import
         Morris,
         Sobol,
@@ -118,8 +122,8 @@ def _method(study: SensitivityStudy) -> Method:
 
 def _request(study: SensitivityStudy) -> dict[str, Any]:
     """Everything that the indices depend on, besides the model and its fixed parameters."""
-    unused = {"sobol": {"levels"}, "morris": set(), "local": {"levels", "samples"}}
-    request = study.settings.model_dump(exclude=unused[study.settings.method])
+    unused = {"morris": set(), "local": {"levels", "samples"}}
+    request = study.settings.model_dump(exclude=unused.get(study.settings.method, {"levels"}))
     request["ranges"] = {
         name: ends for name, ends in study.ranges.items() if math.isfinite(ends[0])
     }

@@ -1,7 +1,4 @@
-"""The two global methods, by SALib. A larger sample begins with the points of a smaller one.
-
-Parameters are sampled in alphabetical order, so that listing them in another draws the same points.
-"""
+"""The two global methods, by SALib. A larger sample begins with the points of a smaller one."""
 
 import warnings
 from typing import Any, ClassVar
@@ -12,7 +9,14 @@ from SALib.analyze import sobol as sobol_analysis
 from SALib.sample import morris as morris_sampling
 from SALib.sample import sobol as sobol_sampling
 
-from momentcube._jobs.sensitivity.method import Estimate, constant_note
+from momentcube._jobs.sensitivity.method import (
+    FIRST_HEADING,
+    SHARES,
+    TOTAL_HEADING,
+    Estimate,
+    constant_note,
+)
+from momentcube._jobs.sensitivity.unit_cube import UnitCube
 from momentcube._study.sensitivity import SensitivityStudy
 
 _HALF_WIDTH = "half the width of the 95% bootstrap interval of"
@@ -21,22 +25,19 @@ _HALF_WIDTH = "half the width of the 95% bootstrap interval of"
 class _Sampled:
     averages_groups = True
     group_noun = "sample group"
+    when_dropped = "The indices leave out the region {}, and may be biased."
+    weights = None
+    checks: ClassVar[dict[str, str]] = {}
 
     def __init__(self, study: SensitivityStudy) -> None:
-        self._names = sorted(study.ranges)
-        self._as_listed = [self._names.index(name) for name in study.ranges]
-        self._ends = np.array(list(study.ranges.values())).T
+        self._cube = UnitCube(study)
+        self._names, self._as_listed = self._cube.names, self._cube.as_listed
         self._precision = study.model.precision
         self._bootstrap_seed = study.options.seed + 1  # to SALib, a seed of 0 means none
 
     def _unit_problem(self) -> dict[str, Any]:
         count = len(self._names)
         return {"num_vars": count, "names": list(self._names), "bounds": [[0.0, 1.0]] * count}
-
-    def _in_ranges(self, unit: np.ndarray) -> np.ndarray:
-        low, high = self._ends
-        share = unit[..., self._as_listed]
-        return np.where(share == 1, high, low + share * (high - low))
 
 
 class Sobol(_Sampled):
@@ -48,17 +49,14 @@ class Sobol(_Sampled):
 
     title = "Sobol indices"
     indices: ClassVar = {
-        "first_order": "share of the variance that the parameter explains alone",
+        "first_order": SHARES["first_order"],
         "first_order_conf": f"{_HALF_WIDTH} first_order",
-        "total_order": "share of the variance that involves the parameter, with interactions",
+        "total_order": SHARES["total_order"],
         "total_order_conf": f"{_HALF_WIDTH} total_order",
     }
     shown: ClassVar = {
-        "First order: the share of variance that each parameter explains alone (± 95%)": (
-            "first_order",
-            "first_order_conf",
-        ),
-        "Total order: the same with its interactions (± 95%)": ("total_order", "total_order_conf"),
+        f"{FIRST_HEADING} (± 95%)": ("first_order", "first_order_conf"),
+        f"{TOTAL_HEADING} (± 95%)": ("total_order", "total_order_conf"),
     }
 
     def __init__(self, study: SensitivityStudy) -> None:
@@ -69,7 +67,7 @@ class Sobol(_Sampled):
             unit = sobol_sampling.sample(
                 self._unit_problem(), samples, calc_second_order=False, seed=study.options.seed
             )
-        self.points = self._in_ranges(unit.reshape(samples, -1, len(self._names)))
+        self.points = self._cube.points(unit.reshape(samples, -1, len(self._names)))
 
     def estimate(self, moment: str, values: np.ndarray, groups: np.ndarray) -> Estimate:
         if constant := constant_note(values, self._precision):
@@ -120,7 +118,7 @@ class Morris(_Sampled):
         # Rounding would make two points of one level, and each would be solved.
         unit = np.rint(unit * (self._levels - 1)) / (self._levels - 1)
         self._unit = unit.reshape(samples, -1, len(self._names))
-        self.points = self._in_ranges(self._unit)
+        self.points = self._cube.points(self._unit)
 
     def estimate(self, moment: str, values: np.ndarray, groups: np.ndarray) -> Estimate:
         if constant := constant_note(values, self._precision):

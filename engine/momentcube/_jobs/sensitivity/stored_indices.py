@@ -70,6 +70,10 @@ def _entries(
         name: (("moment", "parameter"), indices.tables[name], text)
         for name, text in method.indices.items()
     }
+    entries |= {n: (("moment",), indices.tables[n], text) for n, text in method.checks.items()}
+    if method.weights is not None:
+        text = "weights under which the points are a sample of the ranges"
+        entries["sample_weight"] = ("sample_group",), method.weights, text
     entries |= {
         "index_note": (("moment",), _text(indices.notes), "why indices are missing or doubtful"),
         "groups_used": (("moment",), indices.groups_used, "sample groups behind the indices"),

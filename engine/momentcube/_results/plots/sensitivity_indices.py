@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from momentcube._core.wording import listed
 from momentcube._results.plots.labels import equations, held_sentences, short_text, symbol
 from momentcube._results.query.cube import Cube
 from momentcube._results.query.effects import grid_effects
@@ -37,6 +38,7 @@ _METHODS = {
         _SHARE,
         {_FIRST: ("first_order", "first_order_conf"), _TOTAL: ("total_order", "total_order_conf")},
     ),
+    "chaos": (_SHARE, {_FIRST: ("first_order", ""), _TOTAL: ("total_order", "")}),
     "morris": (
         "effect of crossing the range",
         {
@@ -71,6 +73,11 @@ def stored_indices(cube: Cube, folder: Folder) -> Indices | None:
             f"{record['method'].capitalize()} indices from {record['samples']:,} samples of "
             f"{spans}; whiskers show 95% bootstrap intervals."
         )
+        if record["method"] == "chaos":
+            sentence = (
+                f"Sobol indices from a polynomial fitted to {record['samples']:,} solves over "
+                f"{spans}. {_checks(stored)}"
+            )
     return Indices(
         unit,
         stored["moment"].tolist(),
@@ -80,6 +87,14 @@ def stored_indices(cube: Cube, folder: Folder) -> Indices | None:
         [sentence, *held_sentences(cube, {})],
         record["warnings"],
     )
+
+
+def _checks(stored: Mapping[str, np.ndarray]) -> str:
+    has_failed = np.isfinite(stored["surrogate_error"]) & np.isnan(stored["total_order"][:, 0])
+    if not has_failed.any():
+        return "It is checked on unseen points."
+    names = listed(stored["moment"][has_failed].tolist())
+    return f'It failed its check on unseen points for {names}: use method "sobol" there.'
 
 
 def grid_shares(cube: Cube, at: Mapping[str, str], moments: Sequence[str]) -> Indices:

@@ -44,6 +44,21 @@ def test_bars_are_the_stored_indices(store, picture, method, measures):
     assert points.get_offsets().tolist() == np.c_[result.a, result.b].tolist()
 
 
+def test_a_polynomial_that_failed_its_check_gets_no_bars(store, picture):
+    def model(a, b):
+        return {"jump": float(a > b), "y": a + 4 * b}
+
+    mc.sensitivity(model, RANGES, "chaos", 64, out=store, executor="serial", progress=False)
+    drawn = picture(store)
+    (panel,) = drawn.panels
+    for lengths, whiskers in bars(panel):
+        assert lengths == pytest.approx([0.8, 0.2], abs=1e-4) and not whiskers
+    assert 'failed its check on unseen points for jump: use method "sobol"' in drawn.caption
+    asked = picture(store, moments=["jump"])
+    assert [np.isnan(lengths).all() for lengths, _ in bars(asked.panels[0])] == [True, True]
+    assert "jump: no indices, since the polynomial may miss" in asked.caption
+
+
 def test_bars_of_a_grid_are_its_variance_shares(store, picture):
     sweep(lambda a, b, c: {"y": a + 2 * b + c}, dict.fromkeys("abc", (0, 1)), out=store)
     drawn = picture(store, kind="sensitivity", at={"c": "1"})
