@@ -136,7 +136,7 @@ def calibrate(
 
 def sensitivity(
     model: Any,
-    ranges: Mapping[str, Sequence[float]] | None,
+    ranges: Mapping[str, Sequence[float] | Mapping[str, Any]] | None,
     method: str = "sobol",
     samples: int = 1024,
     fixed: Mapping[str, Any] | None = None,
@@ -145,6 +145,9 @@ def sensitivity(
 ) -> "xr.Dataset":
     """Measure how much each parameter moves each moment, within its `(low, high)` in `ranges`.
 
+    ranges: for "sobol" and "chaos", one may instead be normal, `{"mean": 2, "sd": 0.3}`;
+        log-normal, `{"median": 2, "log_sd": 0.1}`; or log-uniform, `{"from": 1, "to": 100,
+        "scale": "log"}`. For "sobol" it may be discrete, `{"values": [1, 2, 4]}`.
     method: "sobol" gives `first_order` and `total_order`, "morris" gives `mu_star`, and "local"
         gives `elasticity`, each over (moment, parameter) and beside the points that were solved.
         "chaos" gives Sobol's indices from far fewer solves, through a polynomial; they are NaN
@@ -153,7 +156,8 @@ def sensitivity(
         one for "chaos".
     out: the store. If it exists, only the points that it lacks are solved.
     options: those of `sweep`; drop_failed, to leave out whole sample groups in which a solve
-        failed; levels, for Morris; and at, the point for "local".
+        failed; levels, for Morris; at, the point for "local"; and groups, lists of parameters by
+        name that share their indices, for "sobol".
     """
     from momentcube._adapters.loading import load_model
     from momentcube._study.options import RunOptions, run_options

@@ -50,6 +50,7 @@ _TABLE_OF_ARGUMENT = {
     "recalibrate": "recalibrate",
     "sensitivity": "sensitivity",
     "ranges": "sensitivity.ranges",
+    "groups": "sensitivity.groups",
 }
 _KEYWORD_GROUPS = ("program", "run", "calibrate", "recalibrate", "sensitivity")
 

@@ -1,6 +1,7 @@
 """Counts and times in words."""
 
 from contextvars import ContextVar
+from typing import Any
 
 
 def plural(count: int, noun: str) -> str:
@@ -10,6 +11,18 @@ def plural(count: int, noun: str) -> str:
 def listed(names: list[str], most: int = 5) -> str:
     more = len(names) - most
     return ", ".join(names[:most]) + (f" and {more} more" if more > 0 else "")
+
+
+def range_words(given: Any) -> str:
+    """A sensitivity study's range, from the two ends or the table that its store records."""
+    if not isinstance(given, dict):
+        return f"from {given[0]:g} to {given[1]:g}"
+    if "values" in given:
+        return f"among ({listed([str(value) for value in given['values']])})"
+    if "scale" in given:
+        return f"log-uniform from {given['from']:g} to {given['to']:g}"
+    terms = ", ".join(f"{key} {value:g}" for key, value in given.items())
+    return f"{'normal' if 'mean' in given else 'log-normal'} ({terms})"
 
 
 def duration(seconds: float) -> str:

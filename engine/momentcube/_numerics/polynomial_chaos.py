@@ -14,6 +14,7 @@ from momentcube._numerics.sparse_regression import select_terms, term_values
 
 _DEGREE = 20  # in any one parameter
 _FOLDS = 8
+_LEAST_SEEN = 0.005  # of a polynomial's mean square, by the sample
 _LEAN = 0.75  # leaning points are 1 / (1 − 0.75) times as dense at the ends of each range
 
 
@@ -25,6 +26,7 @@ class Expansion:
     error: float  # the mean squared miss at unseen points
     error_sd: float  # its standard error
     disagreement: float  # among the fits, over the whole distribution, solved or not
+    drift: float  # how far an index moves with two degrees fewer, where the sample limits them
 
 
 def weighted_design(count: int, size: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
@@ -70,6 +72,8 @@ def expand(basis: np.ndarray, values: np.ndarray, weights: np.ndarray) -> Expans
     those of the fits' mean, whose squared error is at most the mean of theirs.
     """
     weights = weights / weights.mean()
+    is_seen = _seen_degrees(basis, weights)
+    basis = basis * is_seen[:, :, None]
     y = values / np.abs(values).max()  # so that squares neither overflow nor vanish
     y = y - np.mean(weights * y)
     y = y / np.sqrt(np.mean(weights * y**2))
@@ -81,16 +85,40 @@ def expand(basis: np.ndarray, values: np.ndarray, weights: np.ndarray) -> Expans
         squares[unseen] = weights[unseen] * misses**2
         fits.append((terms, coefficients))
     terms, by_fit = _aligned(fits)
-    involves = terms > 0
-    variances = by_fit.mean(axis=0) ** 2 * involves.any(axis=1)
-    shares = variances / (variances.sum() or 1)
+    indices, drift = _indices(terms, by_fit.mean(axis=0)), 0.0
+    if not is_seen.all():
+        is_lower = np.pad(is_seen[:, 2:], [(0, 0), (0, 2)]) | is_seen[:, -1:]
+        is_lower[:, :2] = True
+        lower = select_terms(basis * is_lower[:, :, None], y, weights)
+        drift = float(np.abs(_indices(*lower) - indices).max())
     return Expansion(
-        first_order=(shares * (involves.sum(axis=1) == 1)) @ involves,
-        total_order=shares @ involves,
+        first_order=indices[0],
+        total_order=indices[1],
         error=float(squares.mean()),
         error_sd=float(squares.std() / np.sqrt(len(y))),
         disagreement=float(by_fit.var(axis=0).sum()),
+        drift=drift,
     )
+
+
+def _indices(terms: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+    """First order, then total."""
+    involves = terms > 0
+    variances = coefficients**2 * involves.any(axis=1)
+    shares = variances / (variances.sum() or 1)
+    return np.array([shares * (involves.sum(axis=1) == 1), shares]) @ involves
+
+
+def _seen_degrees(basis: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """(parameters, degrees): whether the sample shows every polynomial up to that degree.
+
+    Under a normal distribution, one of high degree can be near zero at every point and still have
+    a large variance in the tails.
+    """
+    grams = (basis * weights) @ basis.transpose(0, 2, 1) / len(weights)
+    sizes = range(1, basis.shape[1] + 1)
+    least = [np.linalg.eigvalsh(grams[:, :size, :size])[:, 0] for size in sizes]
+    return np.transpose(least) > _LEAST_SEEN
 
 
 def _aligned(fits: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:

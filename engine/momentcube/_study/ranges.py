@@ -12,9 +12,13 @@ from momentcube._study.parameters import BadValue, by_parameter, scalar_value
 _WHOLE_LINE = (-math.inf, math.inf)
 
 
-def continuous_value(model: LoadedModel, name: str, value: Any) -> float:
+def is_continuous(model: LoadedModel, name: str) -> bool:
     has_choices = name in model.parameters and model.parameters[name].choices
-    if model.kinds.get(name) in ("int", "bool", "str") or has_choices:
+    return model.kinds.get(name) not in ("int", "bool", "str") and not has_choices
+
+
+def continuous_value(model: LoadedModel, name: str, value: Any) -> float:
+    if not is_continuous(model, name):
         raise BadValue("it does not vary continuously. Hold it fixed, or sweep its values.")
     number = scalar_value(model, name, value)
     if isinstance(number, str | bool) or not math.isfinite(number):

@@ -1,7 +1,7 @@
 """A sensitivity study, validated."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
@@ -10,18 +10,22 @@ from pydantic import Field
 from momentcube._adapters.calling import usual_value
 from momentcube._adapters.loaded_model import LoadedModel
 from momentcube._core.errors import Origin, suggest
+from momentcube._numerics.distributions import Discrete, Distribution, Uniform
+from momentcube._study.distributions import admits, distribution, outside
 from momentcube._study.options import Options, RunOptions, validate
 from momentcube._study.parameters import (
     BadValue,
     by_parameter,
     check_output_names,
     fixed_values,
+    parameter_name,
 )
-from momentcube._study.ranges import continuous_range, continuous_value
+from momentcube._study.ranges import continuous_value
 
 MOST_SAMPLES = 2**18  # the bootstrap keeps a hundred copies of the sample in memory
 # Fewer leave too little to check a polynomial on, and more would make fitting it slow.
 _CHAOS_SAMPLES = (32, 2**14)
+_TABLES = ("ranges", "groups", "at")
 _WHOLE_LINE = (-math.inf, math.inf)
 
 
@@ -35,12 +39,24 @@ class SensitivitySettings(Options):
 @dataclass(frozen=True)
 class SensitivityStudy:
     model: LoadedModel
-    ranges: Mapping[str, tuple[float, float]]
+    ranges: Mapping[str, Distribution]
+    groups: Mapping[str, list[str]]  # parameters that share their indices
     at: Mapping[str, float]  # for the local method only
     settings: SensitivitySettings
     fixed: Mapping[str, Any]
     options: RunOptions
     origin: Origin
+
+    @property
+    def ends(self) -> dict[str, tuple[float, float]]:
+        return _ends(self.ranges)
+
+    @property
+    def factors(self) -> dict[str, list[str]]:
+        """What has indices, with its parameters: each group, and each parameter outside them."""
+        group_of = {name: group for group, members in self.groups.items() for name in members}
+        factors = (group_of.get(name, name) for name in self.ranges)
+        return {factor: self.groups.get(factor, [factor]) for factor in factors}
 
 
 def sensitivity_study(
@@ -49,15 +65,15 @@ def sensitivity_study(
     """`given` is the table [sensitivity], or the same from a call."""
     settings = _settings(given, origin)
     is_local = settings.method == "local"
-    ranges = {}
-    for name, pair in by_parameter(model, given.get("ranges"), origin, "ranges").items():
+    ranges: dict[str, Distribution] = {}
+    for name, spread in by_parameter(model, given.get("ranges"), origin, "ranges").items():
         try:
-            ranges[name] = _range(model, name, pair, solves_ends=settings.method == "morris")
+            ranges[name] = _range(model, name, spread, settings.method)
         except BadValue as problem:
             raise origin.error("ranges", name, str(problem)) from None
     held = by_parameter(model, fixed, origin, "fixed")
-    at = _point(model, given.get("at"), ranges, held, origin) if is_local else {}
-    ranges |= {name: _WHOLE_LINE for name in at if name not in ranges}
+    at = _point(model, given.get("at"), _ends(ranges), held, origin) if is_local else {}
+    ranges |= {name: Uniform(*_WHOLE_LINE) for name in at if name not in ranges}
     if not ranges:
         raise origin.error(
             "ranges", "", "there is nothing to vary. Give a parameter's range, as [low, high]."
@@ -72,11 +88,12 @@ def sensitivity_study(
             "model", "", f"precision is relative noise, such as 1e-8, not {model.precision!r}."
         )
     values = fixed_values(model, fixed, ranges, origin)
-    return SensitivityStudy(model, ranges, at, settings, values, options, origin)
+    groups = _groups(model, given.get("groups"), ranges, origin)
+    return SensitivityStudy(model, ranges, groups, at, settings, values, options, origin)
 
 
 def _settings(given: Mapping[str, Any], origin: Origin) -> SensitivitySettings:
-    known = [*SensitivitySettings.model_fields, "ranges", "at"]
+    known = [*SensitivitySettings.model_fields, *_TABLES]
     for key, value in given.items():
         if key in known:
             continue
@@ -89,9 +106,9 @@ def _settings(given: Mapping[str, Any], origin: Origin) -> SensitivitySettings:
         else:
             remedy = suggest(key, known)
         raise origin.error("sensitivity", key, f"there is no such option. {remedy}")
-    plain = {key: value for key, value in given.items() if key not in ("ranges", "at")}
+    plain = {key: value for key, value in given.items() if key not in _TABLES}
     settings = validate(SensitivitySettings, plain, origin, "sensitivity")
-    for key, method in (("at", "local"), ("levels", "morris")):
+    for key, method in (("at", "local"), ("levels", "morris"), ("groups", "sobol")):
         if given.get(key) is not None and settings.method != method:
             raise origin.error(
                 "sensitivity", key, f"this is for the method '{method}', not '{settings.method}'."
@@ -104,35 +121,69 @@ def _settings(given: Mapping[str, Any], origin: Origin) -> SensitivitySettings:
     return settings
 
 
-def domain(model: LoadedModel, name: str) -> tuple[float, float, bool, bool]:
-    """The ends of a parameter's declared domain, and whether each belongs to it."""
-    parameter = model.parameters.get(name)
-    if parameter is None or parameter.bounds is None:
-        return *_WHOLE_LINE, False, False
-    return parameter._ends
-
-
-def _admits(model: LoadedModel, name: str, value: float) -> bool:
-    low, high, has_low, has_high = domain(model, name)
-    return low < value < high or (has_low and value == low) or (has_high and value == high)
-
-
-def _outside(model: LoadedModel, name: str, what: object) -> str:
-    return f"{what} is not within its domain {model.parameters[name]._interval}."
-
-
-def _range(model: LoadedModel, name: str, pair: Any, *, solves_ends: bool) -> tuple[float, float]:
-    low, high = continuous_range(model, name, pair)
-    lowest, highest, *_ = domain(model, name)
-    if low < lowest or high > highest:
-        raise BadValue(f"{_outside(model, name, [low, high])} Narrow the range.")
-    for end in (low, high) if solves_ends else ():
-        if not _admits(model, name, end):
+def _range(model: LoadedModel, name: str, given: Any, method: str) -> Distribution:
+    found = distribution(model, name, given)
+    if isinstance(found, Discrete) and method != "sobol":
+        raise BadValue(f"a list of values is for the method 'sobol', not '{method}'.")
+    if method in ("sobol", "chaos"):
+        return found
+    if not isinstance(found, Uniform) or found.is_log:
+        raise BadValue(
+            f"the method '{method}' takes only [low, high]. Distributions are for 'sobol' and "
+            "'chaos'."
+        )
+    for end in (found.low, found.high) if method == "morris" else ():
+        if not admits(model, name, end):
             raise BadValue(
-                f"Morris's method solves at both ends, and {_outside(model, name, end)} Narrow "
+                f"Morris's method solves at both ends, and {outside(model, name, end)} Narrow "
                 "the range."
             )
-    return low, high
+    return found
+
+
+def _groups(
+    model: LoadedModel, given: Any, varied: Collection[str], origin: Origin
+) -> dict[str, list[str]]:
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        raise origin.error(
+            "groups", "", f"give each group's parameters by its name, not {given!r}."
+        )
+    groups: dict[str, list[str]] = {}
+    for group, members in given.items():
+        try:
+            if not isinstance(group, str) or not group.strip():
+                raise BadValue("a group's name must be text.")
+            if group in varied or group in model.parameters:
+                raise BadValue("that is a parameter's name. Give the group another.")
+            if not isinstance(members, list | tuple) or not members:
+                raise BadValue(f"list its parameters, not {members!r}.")
+            groups[group] = []
+            for typed in members:
+                groups[group].append(_member(model, typed, varied, groups))
+        except BadValue as problem:
+            raise origin.error("groups", group, str(problem)) from None
+    return groups
+
+
+def _member(
+    model: LoadedModel, typed: Any, varied: Collection[str], groups: Mapping[str, list[str]]
+) -> str:
+    try:
+        name = parameter_name(model, typed)
+    except BadValue as problem:
+        raise BadValue(f"{typed!r}: {problem}") from None
+    if name not in varied:
+        raise BadValue(f"'{name}' has no range. Give it one, or leave it out of the group.")
+    for group, members in groups.items():
+        if name in members:
+            raise BadValue(f"'{name}' is already in '{group}'. List each parameter once.")
+    return name
+
+
+def _ends(ranges: Mapping[str, Distribution]) -> dict[str, tuple[float, float]]:
+    return {name: (r.low, r.high) for name, r in ranges.items() if not isinstance(r, Discrete)}
 
 
 def _point(
@@ -148,15 +199,15 @@ def _point(
         point[name] = (low + high) / 2
         default = usual_value(model, name, fixed)
         if isinstance(default, int | float) and low <= default <= high:
-            point[name] = float(default) if _admits(model, name, default) else point[name]
+            point[name] = float(default) if admits(model, name, default) else point[name]
     for name, value in by_parameter(model, given, origin, "at").items():
         try:
             point[name] = continuous_value(model, name, value)
             low, high = ranges.get(name, _WHOLE_LINE)
             if not low <= point[name] <= high:
                 raise BadValue(f"{value} is outside its range {[low, high]}. Change one of them.")
-            if not _admits(model, name, point[name]):
-                raise BadValue(f"{_outside(model, name, value)} Choose another value.")
+            if not admits(model, name, point[name]):
+                raise BadValue(f"{outside(model, name, value)} Choose another value.")
         except BadValue as problem:
             raise origin.error("sensitivity", f"at[{name!r}]", str(problem)) from None
     return point

@@ -18,7 +18,7 @@ from momentcube._numerics.finite_differences import central_step
 from momentcube._numerics.steady_slopes import Line, Slopes, first_offsets, measure_slopes
 from momentcube._results.inference.record import FirstStage, MomentSlopes
 from momentcube._study.calibration import CalibrationStudy
-from momentcube._study.sensitivity import domain
+from momentcube._study.distributions import domain
 
 _AGREEMENT = 0.1  # looser than the targets', so that mere curvature costs no further solves
 _DUST = 1e-9  # of a typical moment: a solver's residual, say, which has no slope worth finding

@@ -38,7 +38,7 @@ def analyse(
             raise RunError(_refusal(folder, cells, is_solved, method, study, can_drop, is_kept))
         warnings.append(_dropped(folder, cells, is_solved, method, study))
     moments = [name for elements in numeric_moments(folder).values() for name in elements]
-    shape = (len(moments), len(study.ranges))
+    shape = (len(moments), len(study.factors))
     tables: dict[str, np.ndarray] = {name: np.full(shape, np.nan) for name in method.indices}
     tables |= {name: np.full(len(moments), np.nan) for name in method.checks}
     used, notes, thinned = np.zeros(len(moments), dtype=np.int64), [], []

@@ -13,12 +13,18 @@ from momentcube._jobs.sensitivity.method import (
     constant_note,
 )
 from momentcube._jobs.sensitivity.unit_cube import UnitCube
+from momentcube._numerics.distributions import Discrete, Distribution
 from momentcube._numerics.polynomial_chaos import expand, orthonormal_polynomials, weighted_design
 from momentcube._study.sensitivity import SensitivityStudy
 
 # Variance that the polynomial misses could all belong to one index, so this bounds their errors.
 _MOST_MISSED = 0.01
-_MOST_UNSOLVED = 0.1  # of the ranges' volume
+_MOST_UNSOLVED = 0.1  # of the probability
+
+
+def _basis(spread: Distribution, shares: np.ndarray) -> np.ndarray:
+    assert not isinstance(spread, Discrete)  # the study refuses it
+    return orthonormal_polynomials(spread.standardized(shares), *spread.quadrature())
 
 
 class Chaos:
@@ -42,8 +48,9 @@ class Chaos:
             len(cube.names), study.settings.samples, study.options.seed
         )
         self.points = cube.points(unit)[:, None]
-        rule = np.polynomial.legendre.leggauss(64)
-        self._basis = np.array([orthonormal_polynomials(2 * x - 1, *rule) for x in unit.T])
+        self._basis = np.array(
+            [_basis(study.ranges[name], x) for name, x in zip(cube.names, unit.T, strict=True)]
+        )
         self._as_listed = cube.as_listed
         self._precision = study.model.precision
         self._libraries = ThreadpoolController()
@@ -63,7 +70,7 @@ class Chaos:
         check = {"surrogate_error": found.error}
         if not found.error + 2 * found.error_sd <= _MOST_MISSED:
             problem = f"may miss over {_MOST_MISSED:.0%} of the variance (see surrogate_error)"
-        elif not found.disagreement <= _MOST_MISSED:
+        elif not max(found.disagreement, found.drift) <= _MOST_MISSED:
             problem = "is not tied down away from the solved points"
         else:
             shares = found.first_order[self._as_listed], found.total_order[self._as_listed]

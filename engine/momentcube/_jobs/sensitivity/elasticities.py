@@ -20,7 +20,8 @@ from momentcube._numerics.finite_differences import (
     stencil_slope,
 )
 from momentcube._numerics.steady_slopes import Line, Slopes, first_offsets, measure_slopes
-from momentcube._study.sensitivity import SensitivityStudy, domain
+from momentcube._study.distributions import domain
+from momentcube._study.sensitivity import SensitivityStudy
 
 _ASSUMED_PRECISION = 1e-8
 _LEAST_PRECISION = 1e-15
@@ -35,7 +36,7 @@ Solver = Callable[[np.ndarray], Mapping[str, np.ndarray]]
 
 def _line(study: SensitivityStudy, name: str, precision: float) -> Line:
     """The steps along one parameter. What depends on the moments is filled in later."""
-    value, (low, high) = study.at[name], study.ranges[name]
+    value, (low, high) = study.at[name], study.ends[name]
     lowest, highest, has_lowest, has_highest = domain(study.model, name)
     # A model often diverges at an open end of its domain, as 1 / (1 − β) does.
     poles = [end for end, has in ((lowest, has_lowest), (highest, has_highest)) if not has]
@@ -78,7 +79,7 @@ class Local:
         self._declared = declared
         self._names = list(study.ranges)
         self._at = np.array([study.at[name] for name in self._names])
-        self._ends = np.array(list(study.ranges.values())).T
+        self._ends = np.array(list(study.ends.values())).T
         self._lines = [_line(study, name, self._precision) for name in self._names]
         self._offsets = np.array(
             [stencil_offsets(*(np.array(line.room) / line.narrow)) for line in self._lines]

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from momentcube._core.wording import listed, plural
+from momentcube._core.wording import listed, plural, range_words
 from momentcube._files.export.table_formats import to_table
 from momentcube._jobs.sensitivity.analysis import Indices
 from momentcube._jobs.sensitivity.method import Method
@@ -22,11 +22,14 @@ _FORMATS = {
 
 
 def describe_indices(indices: Indices, method: Method, study: SensitivityStudy) -> str:
-    names, samples = list(study.ranges), study.settings.samples
+    names, samples = list(study.factors), study.settings.samples
     if study.at:
         where = "at " + " ".join(f"{name}={study.at[name]:.12g}" for name in names)
     else:
-        spans = (f"{name} {low:g} to {high:g}" for name, (low, high) in study.ranges.items())
+        spans = (
+            f"{name} {range_words(r.record()).removeprefix('from ')}"
+            for name, r in study.ranges.items()
+        )
         noun = "solves" if study.settings.method == "chaos" else "samples"
         where = f"from {samples:,} {noun} over {', '.join(spans)}"
     parts = [f"{method.title} of '{study.model.name}', {where}"]
@@ -40,6 +43,9 @@ def describe_indices(indices: Indices, method: Method, study: SensitivityStudy) 
     lines = [f"{listed(moments)}: {note}." for note, moments in moments_by_note.items()]
     if study.settings.method == "chaos":
         lines[:0] = _passed_checks(indices)
+    lines += [
+        f"{group} stands for {', '.join(members)}." for group, members in study.groups.items()
+    ]
     if at_zero := [name for name, value in study.at.items() if value == 0]:
         lines.append(f"{listed(at_zero)}: at zero every elasticity is zero; see `derivative`.")
     if study.settings.method == "sobol" and samples & (samples - 1):
@@ -67,7 +73,7 @@ def _table(indices: Indices, index: str, error: str, study: SensitivityStudy) ->
         return ""
     value_format, error_format = _FORMATS[study.settings.method]
     columns = {}
-    for column, name in enumerate(study.ranges):
+    for column, name in enumerate(study.factors):
         cells = [format(value, value_format) for value in indices.tables[index][rows, column]]
         width = max(map(len, cells))
         cells = [cell.rjust(width) for cell in cells]

@@ -15,6 +15,7 @@ from momentcube._jobs.sensitivity.index_tables import describe_indices
 from momentcube._jobs.sensitivity.method import Method
 from momentcube._jobs.sensitivity.stored_indices import publish, withdraw
 from momentcube._jobs.sweep.run import SweepOutcome, fill
+from momentcube._numerics.distributions import Discrete, Uniform
 from momentcube._store.lock import LockedStore
 from momentcube._store.moment_values import read_moments
 from momentcube._store.summary import audit_warnings
@@ -95,7 +96,11 @@ class _Solves:
 
     def _fill(self) -> SweepOutcome:
         study, options = self._study, self._study.options
-        axis = Axis(POINT_DIMENSION, dict(zip(study.ranges, self._points.T, strict=True)))
+        columns = {
+            name: spread.values[column.astype(int)] if isinstance(spread, Discrete) else column
+            for (name, spread), column in zip(study.ranges.items(), self._points.T, strict=True)
+        }
+        axis = Axis(POINT_DIMENSION, columns)
         if study.settings.method == "local":
             # A step this small can pass a solver's stopping rule, which would hand back the
             # neighbour's solution and so a derivative of zero.
@@ -124,7 +129,7 @@ def _request(study: SensitivityStudy) -> dict[str, Any]:
     """Everything that the indices depend on, besides the model and its fixed parameters."""
     unused = {"morris": set(), "local": {"levels", "samples"}}
     request = study.settings.model_dump(exclude=unused.get(study.settings.method, {"levels"}))
-    request["ranges"] = {
-        name: ends for name, ends in study.ranges.items() if math.isfinite(ends[0])
-    }
+    unbounded = Uniform(-math.inf, math.inf)
+    request["ranges"] = {name: r.record() for name, r in study.ranges.items() if r != unbounded}
+    request |= {"groups": study.groups} if study.groups else {}
     return request | {"seed": study.options.seed} | ({"at": study.at} if study.at else {})

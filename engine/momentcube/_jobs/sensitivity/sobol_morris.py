@@ -22,6 +22,10 @@ from momentcube._study.sensitivity import SensitivityStudy
 _HALF_WIDTH = "half the width of the 95% bootstrap interval of"
 
 
+def _unit_problem(names: list[str]) -> dict[str, Any]:
+    return {"num_vars": len(names), "names": list(names), "bounds": [[0.0, 1.0]] * len(names)}
+
+
 class _Sampled:
     averages_groups = True
     group_noun = "sample group"
@@ -31,20 +35,18 @@ class _Sampled:
 
     def __init__(self, study: SensitivityStudy) -> None:
         self._cube = UnitCube(study)
-        self._names, self._as_listed = self._cube.names, self._cube.as_listed
+        self._names = sorted(study.factors)
+        self._as_listed = [self._names.index(name) for name in study.factors]
         self._precision = study.model.precision
         self._bootstrap_seed = study.options.seed + 1  # to SALib, a seed of 0 means none
-
-    def _unit_problem(self) -> dict[str, Any]:
-        count = len(self._names)
-        return {"num_vars": count, "names": list(self._names), "bounds": [[0.0, 1.0]] * count}
 
 
 class Sobol(_Sampled):
     """S_i = Var(E[y | x_i]) / Var(y) and T_i = E[Var(y | all but x_i)] / Var(y).
 
     The estimators are those of Saltelli et al. (2010), "Variance based sensitivity analysis of
-    model output". A group is a point A, then A with each parameter in turn taken from B, then B.
+    model output". A sample group is a point A, then A with each parameter (or group of them) in
+    turn taken from B, then B.
     """
 
     title = "Sobol indices"
@@ -61,13 +63,17 @@ class Sobol(_Sampled):
 
     def __init__(self, study: SensitivityStudy) -> None:
         super().__init__(study)
-        samples = study.settings.samples
+        samples, parameters = study.settings.samples, self._cube.names
         with warnings.catch_warnings():  # any size is valid, and the report says which are best
             warnings.filterwarnings("ignore", "The balance properties of Sobol")
             unit = sobol_sampling.sample(
-                self._unit_problem(), samples, calc_second_order=False, seed=study.options.seed
+                _unit_problem(parameters), samples, calc_second_order=False, seed=study.options.seed
             )
-        self.points = self._cube.points(unit.reshape(samples, -1, len(self._names)))
+        unit = unit.reshape(samples, -1, len(parameters))
+        a, b = unit[:, :1], unit[:, -1:]
+        # Groups keep the A and B of a study without them, and so reuse its solves.
+        from_b = np.array([np.isin(parameters, study.factors[name]) for name in self._names])
+        self.points = self._cube.points(np.concatenate([a, np.where(from_b, b, a), b], axis=1))
 
     def estimate(self, moment: str, values: np.ndarray, groups: np.ndarray) -> Estimate:
         if constant := constant_note(values, self._precision):
@@ -75,7 +81,7 @@ class Sobol(_Sampled):
         if constant_note(values[:, [0, -1]], self._precision):  # these give the variance
             return Estimate(note="varies at too few points to measure its variance; raise samples")
         found = sobol_analysis.analyze(
-            self._unit_problem(),
+            _unit_problem(self._names),
             values.ravel() / np.abs(values).max(),  # so that squares neither overflow nor vanish
             calc_second_order=False,
             seed=self._bootstrap_seed,
@@ -113,7 +119,7 @@ class Morris(_Sampled):
         super().__init__(study)
         samples, self._levels = study.settings.samples, study.settings.levels
         unit = morris_sampling.sample(
-            self._unit_problem(), samples, self._levels, seed=study.options.seed
+            _unit_problem(self._names), samples, self._levels, seed=study.options.seed
         )
         # Rounding would make two points of one level, and each would be solved.
         unit = np.rint(unit * (self._levels - 1)) / (self._levels - 1)
@@ -126,7 +132,7 @@ class Morris(_Sampled):
             return Estimate(zeros, f"{constant}, so every effect is zero")
         size = np.abs(values).max()
         found = morris_analysis.analyze(
-            self._unit_problem(),
+            _unit_problem(self._names),
             self._unit[groups].reshape(values.size, -1),
             values.ravel() / size,
             num_levels=self._levels,

@@ -79,7 +79,7 @@ def _entries(
         "groups_used": (("moment",), indices.groups_used, "sample groups behind the indices"),
         "sample_points": (("sample_group", "group_member"), cells, "the points of each group"),
         "moment": (("moment",), _text(indices.moments), "moment"),
-        "parameter": (("parameter",), _text(list(study.ranges)), "parameter"),
+        "parameter": (("parameter",), _text(list(study.factors)), "parameter"),
     }
 
     def free(name: str) -> str:

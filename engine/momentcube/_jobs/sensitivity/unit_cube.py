@@ -12,10 +12,9 @@ class UnitCube:
     def __init__(self, study: SensitivityStudy) -> None:
         self.names = sorted(study.ranges)
         self.as_listed = [self.names.index(name) for name in study.ranges]
-        self._ends = np.array(list(study.ranges.values())).T
+        self._ranges = list(study.ranges.values())
 
     def points(self, unit: np.ndarray) -> np.ndarray:
         """With the parameters on the last axis, as the study lists them."""
-        low, high = self._ends
-        share = unit[..., self.as_listed]
-        return np.where(share == 1, high, low + share * (high - low))
+        pairs = zip(self._ranges, self.as_listed, strict=True)
+        return np.stack([spread.quantile(unit[..., axis]) for spread, axis in pairs], axis=-1)

@@ -34,6 +34,8 @@ def symbol(cube: Cube, name: str) -> str:
 
 
 def description(cube: Cube, name: str) -> str:
+    if name not in cube.variables:  # a group of parameters
+        return ""
     return for_terminal(str(cube.variables[name].attrs.get("long_name", "")))
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from momentcube._core.wording import listed
-from momentcube._results.plots.labels import equations, held_sentences, short_text, symbol
+from momentcube._core.wording import listed, range_words
+from momentcube._results.plots.labels import equations, held_sentences, symbol
 from momentcube._results.query.cube import Cube
 from momentcube._results.query.effects import grid_effects
 from momentcube._store.folder import Folder
@@ -66,8 +66,7 @@ def stored_indices(cube: Cube, folder: Folder) -> Indices | None:
         )
     else:
         spans = ", ".join(
-            f"{symbol(cube, name)} from {short_text(low)} to {short_text(high)}"
-            for name, (low, high) in record["ranges"].items()
+            f"{symbol(cube, name)} {range_words(given)}" for name, given in record["ranges"].items()
         )
         sentence = (
             f"{record['method'].capitalize()} indices from {record['samples']:,} samples of "
@@ -78,13 +77,17 @@ def stored_indices(cube: Cube, folder: Folder) -> Indices | None:
                 f"Sobol indices from a polynomial fitted to {record['samples']:,} solves over "
                 f"{spans}. {_checks(stored)}"
             )
+    groups = [
+        f"{symbol(cube, group)} stands for {', '.join(symbol(cube, name) for name in members)}."
+        for group, members in record.get("groups", {}).items()
+    ]
     return Indices(
         unit,
         stored["moment"].tolist(),
         stored["parameter"].tolist(),
         measures,
         stored["index_note"].tolist(),
-        [sentence, *held_sentences(cube, {})],
+        [sentence, *groups, *held_sentences(cube, {})],
         record["warnings"],
     )
 
