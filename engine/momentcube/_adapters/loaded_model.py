@@ -43,6 +43,7 @@ class LoadedModel:
     replication: Replication | None = None
     setup: Callable[[], object] | None = None
     files: tuple[str, ...] | None = None  # None leaves them to be guessed
+    predict: bool = False
     external: ExternalModel | None = None  # if it is written in another language
     mapping_argument: str | None = None  # the only one, so it may hold all the parameters
     inner: "LoadedModel | None" = None  # if this one recalibrates it
@@ -104,6 +105,7 @@ def describe(function: Callable[..., Any], name: str, source: Source | None) -> 
         replication=declared.replication,
         setup=declared.setup,
         files=declared.files,
+        predict=declared.predict,
         mapping_argument=None if takes_any_name else _mapping_argument(own),
     )
 

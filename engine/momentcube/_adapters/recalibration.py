@@ -65,6 +65,7 @@ class Recalibrated:
             defaults=others(inner.defaults),
             kinds=others(inner.kinds),
             takes_warm_start=True,
+            predict=False,  # it extrapolates by itself
             moments={**about, **inner.moments} if inner.moments else {},
             precision=self.tolerance if is_precise else None,
             replication=None,

@@ -69,6 +69,7 @@ class BlockResult:
     texts: dict[str, dict[int, str]] = field(default_factory=dict)  # and those that are labels
     arrays: dict[str, ArrayEntries] = field(default_factory=dict)
     arrays_offered: tuple[str, ...] = ()
+    can_predict: bool = False  # a cold solve's state was seen to hold real numbers
     first_error: str = ""  # a traceback, or the model's own complaint about its input
     first_error_is_input: bool = False
     files_written: dict[str, FileWrite] = field(default_factory=dict)

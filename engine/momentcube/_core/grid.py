@@ -38,6 +38,17 @@ class Axis:
             positions.append(ranks * unit)
         return np.column_stack(positions)
 
+    @cached_property
+    def smooth_positions(self) -> np.ndarray:
+        """Likewise, but spaced as the values or their logarithms are, for extrapolating."""
+        positions = self.positions.copy()
+        for ranks, column in zip(positions.T, self.columns.values(), strict=True):
+            if not is_categorical(column) and ranks.any() and np.isfinite(column).all():
+                scales = [column.astype(float), *([np.log(column)] if column.min() > 0 else [])]
+                units = [(scale - scale.min()) / (np.ptp(scale) or 1.0) for scale in scales]
+                ranks[:] = units[int(np.abs(units - ranks).sum(axis=1).argmin())]
+        return positions
+
     def take(self, indices: np.ndarray) -> "Axis":
         return Axis(self.name, {name: column[indices] for name, column in self.columns.items()})
 
@@ -83,9 +94,10 @@ class Grid:
             for name, column in axis.columns.items()
         }
 
-    def positions(self, cells: np.ndarray) -> np.ndarray:
+    def positions(self, cells: np.ndarray, *, smooth: bool = False) -> np.ndarray:
         indices = np.unravel_index(cells, self.shape)
-        return np.hstack([a.positions[i] for a, i in zip(self.axes, indices, strict=True)])
+        along = (axis.smooth_positions if smooth else axis.positions for axis in self.axes)
+        return np.hstack([each[index] for each, index in zip(along, indices, strict=True)])
 
 
 def describe_point(columns: Mapping[str, np.ndarray], row: int = 0) -> str:

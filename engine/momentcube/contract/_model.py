@@ -26,6 +26,7 @@ class Model:
         replication: Replication | None = None,
         setup: Callable[[], object] | None = None,
         files: Sequence[str | os.PathLike[str]] | None = None,
+        predict: bool = False,
     ) -> None:
         functools.update_wrapper(self, function, updated=())
         self.function = function
@@ -40,6 +41,14 @@ class Model:
         self.files = None if files is None else _patterns(files)
         arguments = inspect.signature(function).parameters
         self._order = tuple(arguments)
+        if not isinstance(predict, bool):
+            raise MomentcubeError(f"predict: give True or False, not {predict!r}.")
+        if predict and "warm_start" not in arguments:
+            raise MomentcubeError(
+                "predict: the function has no argument `warm_start` to receive the guess. Add "
+                "`warm_start=None`, and return mc.Solution(moments, state=...)."
+            )
+        self.predict = predict
         takes_any = any(argument.kind is argument.VAR_KEYWORD for argument in arguments.values())
         for name, parameter in self.parameters.items():
             if not isinstance(parameter, Parameter):
@@ -82,6 +91,7 @@ def model(function: Callable[..., Any] | None = None, /, **description: Any) -> 
     replication: the published numbers that `momentcube replicate` checks.
     setup: a function of no arguments, run once in each solving process, outside `timeout`.
     files: patterns, relative to the model's file, of all that it needs besides its code.
+    predict: the state is numbers that vary smoothly, so `warm_start` may be a blend of several.
     """
     known = [name for name in inspect.signature(Model).parameters if name != "function"]
     for keyword in description:

@@ -76,7 +76,8 @@ class SweepJob:
         trial = self._study.ask()
         trial.set_user_attr("block", {"from": describe_point(columns), "cells": len(cells)})
         self._out[slot.number] = _Out(trial, cells, is_probe)
-        positions = self._grid.positions(cells) if self._model.takes_warm_start else None
+        is_warm, smooth = self._model.takes_warm_start, self._model.predict
+        positions = self._grid.positions(cells, smooth=smooth) if is_warm else None
         budget = 2 * self._sizer.block_seconds(slot.hosts)
         return Block(slot.number, columns, positions, self._arrays, budget)
 

@@ -29,6 +29,7 @@ class Recorder:
         self._texts: dict[str, dict[int, str]] = {}
         self._not_moments = frozenset({*parameters, "iterations"})
         self.arrays_offered: tuple[str, ...] = ()
+        self.can_predict = False
         self._status = np.full(size, Status.OK, dtype=np.int8)
         # Rows that returned the same names share one flat buffer of values.
         self._moments: dict[tuple[str, ...], tuple[list[int], array[float]]] = {}
@@ -96,6 +97,7 @@ class Recorder:
             },
             arrays=_before(count, self._arrays),
             arrays_offered=self.arrays_offered,
+            can_predict=self.can_predict,
             first_error=self._first_error,
             first_error_is_input=self._first_error_is_input,
         )

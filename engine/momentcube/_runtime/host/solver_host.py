@@ -3,6 +3,7 @@
 import contextlib
 import warnings
 from collections import ChainMap
+from collections.abc import Iterable
 from numbers import Number
 from time import perf_counter
 from typing import Any
@@ -19,10 +20,13 @@ from momentcube._runtime.host.failures import clip
 from momentcube._runtime.host.file_watch import FileWatch
 from momentcube._runtime.host.model_setup import set_up
 from momentcube._runtime.host.recorder import Recorder
-from momentcube._runtime.host.state_cache import StateCache, copy_state
+from momentcube._runtime.host.state_arrays import StateArrays
+from momentcube._runtime.host.state_cache import copy_state
 from momentcube._runtime.host.thread_limits import limited_programs, limited_threads
+from momentcube._runtime.host.warm_starts import WarmStarts
 from momentcube._runtime.host.watchdog import Watchdog
 from momentcube._runtime.interrupts import StopSignal
+from momentcube.contract import NotConverged
 
 _NOT_ABOUT_THE_SOLVE = (
     DeprecationWarning,
@@ -55,7 +59,7 @@ class SolverHost:
         if model.takes_warm_start:
             self._constants["warm_start"] = None
         self._changeable = {k: v for k, v in settings.fixed.items() if _can_change(v)}
-        self._states = StateCache()
+        self._starts = WarmStarts(self._now, predict=model.predict)
         self._clock = CompileClock(
             watchdog.pause if watchdog else lambda: None,
             watchdog.resume if watchdog else lambda _: None,
@@ -122,33 +126,28 @@ class SolverHost:
         positions = block.positions if is_warm else None
         arguments = self._given.maps[0] = dict(self._constants)
         clock, stop, external = self._clock, self._stop, self._model.external
-        states = StateCache() if block.keeps_own_states else self._states
+        starts = WarmStarts(self._now, predict=False) if block.keeps_own_states else self._starts
         started = perf_counter() - clock.seconds
         deadline = started + block.budget
         for row, point in enumerate(points):
             arguments.update(zip(names, point))  # noqa: B905 (strict costs a tenth of a cell)
             if external:
                 self._restart_if_dead()
-            start = None if positions is None else states.nearest(positions[row])
             try:
-                try:
-                    state = self._attempt(block, row, arguments, start, recorder)
-                except (Exception, SystemExit):
-                    if start is None or stop.requested:
-                        raise
-                    start = None
-                    state = _RETRY
-                if state is _RETRY:  # outside the handler, to keep the two tracebacks apart
-                    caught.clear()
-                    self._restart_if_dead()
+                if positions is None:
                     state = self._attempt(block, row, arguments, None, recorder)
+                    if state is not None and row == 0:
+                        recorder.can_predict = bool(StateArrays(state).arrays)
+                else:
+                    if self._watchdog:  # the last solve's timer must not run out over this guess
+                        self._watchdog.pause()
+                    tried = starts.at(positions[row])
+                    state = self._attempt_each(block, row, arguments, tried, recorder, caught)
             except (Exception, SystemExit) as error:
                 recorder.failure(row, error)
             else:
-                if start is not None:
-                    recorder.warm_started[row] = True
                 if positions is not None and state is not None:
-                    states.add(positions[row], state)
+                    starts.add(positions[row], state)
                 if caught:
                     texts = dict.fromkeys(str(warning.message) for warning in caught)
                     recorder.messages[row] = clip("; ".join(texts))
@@ -161,6 +160,32 @@ class SolverHost:
             if ended > deadline:
                 return
             started = ended
+
+    def _now(self) -> float:
+        return perf_counter() - self._clock.seconds
+
+    def _attempt_each(
+        self,
+        block: Block,
+        row: int,
+        arguments: dict[str, Any],
+        starts: Iterable[Any],
+        recorder: Recorder,
+        caught: list[warnings.WarningMessage],
+    ) -> Any:
+        """From one start after another, until a solve works. Only a cold solve's failure counts."""
+        for start in starts:
+            try:
+                state = self._attempt(block, row, arguments, start, recorder)
+            except (Exception, SystemExit):
+                if start is None or self._stop.requested:
+                    raise
+            else:
+                recorder.warm_started[row] = start is not None
+                return state
+            caught.clear()
+            self._restart_if_dead()
+        raise AssertionError("the last start is a cold one")
 
     def _restart_if_dead(self) -> None:
         """Starting an interpreter again does not count against a solve's timeout."""
@@ -187,6 +212,8 @@ class SolverHost:
             recorder.moments(row, returned, self._given)
             return None
         solution = as_solution(returned)
+        if self._starts.has_led_astray(start, solution.state):
+            raise NotConverged("the predicted state led to NaN")
         iterations = int(solution.iterations or 0)
         arrays = {}
         if block.arrays:
@@ -205,6 +232,3 @@ def _can_change(value: object) -> bool:
     if isinstance(value, tuple):
         return any(map(_can_change, value))
     return not (value is None or callable(value) or isinstance(value, str | Number))
-
-
-_RETRY = object()

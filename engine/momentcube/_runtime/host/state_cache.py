@@ -60,6 +60,16 @@ class StateCache:
             return None
         return copy_state(self._states[slot])
 
+    def around(self, position: np.ndarray, count: int) -> tuple[np.ndarray, list[Any]]:
+        """Offsets and states, not copied, of the nearest in the same categories, nearest first."""
+        if not len(self):
+            return np.empty((0, len(position))), []
+        offsets = self._positions - position
+        distances = np.einsum("ij,ij->i", offsets, offsets)
+        slots = np.argsort(distances, kind="stable")[:count]
+        slots = slots[distances[slots] < CATEGORY_DISTANCE**2 / 2]
+        return offsets[slots], [self._states[slot] for slot in slots.tolist()]
+
 
 def _parts(value: Any) -> Iterable[Any]:
     if isinstance(value, dict):
