@@ -11,6 +11,7 @@ NAMES = (
     "scaling",
     "checks",
     "warm_sweep",
+    "prediction",
     "calibration",
     "coverage",
     "estimation",

@@ -13,11 +13,11 @@ ASSETS = 60 * np.linspace(0, 1, 100) ** 2
 ALPHA, DELTA = 0.36, 0.08
 
 
-def growth(beta=0.95, gamma=2.0, sigma=0.05, *, warm_start=None):
+def growth(beta=0.95, gamma=2.0, delta=0.08, sigma=0.05, *, warm_start=None):
     """Value-function iteration for stochastic growth, with capital on a grid."""
     productivity = np.exp(sigma * np.array([-1.0, 0.0, 1.0]))
     output = productivity[:, None] * CAPITAL**ALPHA
-    consumption = (output + (1 - DELTA) * CAPITAL)[:, :, None] - CAPITAL
+    consumption = (output + (1 - delta) * CAPITAL)[:, :, None] - CAPITAL
     utility = np.where(consumption > 0, consumption.clip(1e-9) ** (1 - gamma) / (1 - gamma), -1e12)
     value = np.zeros_like(output) if warm_start is None else warm_start
     iterations, change = 0, np.inf

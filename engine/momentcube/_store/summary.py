@@ -74,7 +74,26 @@ def describe_audit(folder: Folder) -> list[str]:
             f"  {audit['cold_failures']:,} solved warm but failed cold, and so went unchecked, as "
             f"at {failure['cell']} ({failure['status']}): {_one_line(failure['why'])}"
         )
+    lines += _describe_savings(audit)
     return lines + [f"Warning: {warning}" for warning in _warm_start_warnings(folder)]
+
+
+def _describe_savings(audit: dict[str, Any]) -> list[str]:
+    if "seconds" not in audit:
+        return []
+    warm, cold = (
+        duration(seconds) if seconds >= 1 else f"{1000 * seconds:.3g} ms"
+        for seconds in audit["seconds"]
+    )
+    if counts := audit.get("iterations"):
+        warm, cold = f"{counts[0]:,.1f} iterations in {warm}", f"{counts[1]:,.1f} in {cold}"
+    lines = [f"  From a warm start, a cell took {warm}; cold, {cold}."]
+    if audit.get("can_predict") and not audit["material"]:
+        lines.append(
+            "  If the state varies smoothly with the parameters, @mc.model(predict=True) may "
+            "save more."
+        )
+    return lines
 
 
 def _describe_findings(folder: Folder) -> list[str]:

@@ -1,7 +1,7 @@
 """Solving the audit's cells cold, for as long as its plan can afford."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import optuna
@@ -44,9 +44,10 @@ class AuditJob:
         plan: Plan,
         columns: Mapping[str, np.ndarray],
         stored: Mapping[str, np.ndarray],
+        effort: Mapping[str, np.ndarray],
     ) -> None:
         self._study, self._record, self._plan = study, record, plan
-        self._columns, self._stored = columns, stored
+        self._columns, self._stored, self._effort = columns, stored, effort
         self._floors = noise_floors(stored)
         self._waiting = np.arange(len(plan.cells))
         self._out: dict[int, tuple[optuna.Trial, np.ndarray]] = {}
@@ -85,7 +86,12 @@ class AuditJob:
             if status == Status.OK:
                 warm = {name: float(values[row]) for name, values in self._stored.items()}
                 cold = compared_in_result(result, place)
-                finding = compare(warm, cold, self._floors)
+                finding = replace(
+                    compare(warm, cold, self._floors),
+                    seconds=[self._effort["solve_seconds"][row], float(result.seconds[place])],
+                    iterations=[self._effort["iterations"][row], int(result.iterations[place])],
+                    can_predict=result.can_predict,
+                )
             else:
                 finding = Finding(status.label, result.messages.get(place, ""))
             self._unsaved[describe_point(self._columns, row)] = finding

@@ -1,7 +1,7 @@
 """Comparing a cell's cold solve with its stored values, and summing up the comparisons."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +19,9 @@ class Finding:
     moment: str = ""
     warm: str = ""  # as text, because JSON has no NaN
     cold: str = ""
+    seconds: Sequence[float] = ()  # warm, then cold
+    iterations: Sequence[float] = ()
+    can_predict: bool = False
 
 
 def relative_gap(one: float, other: float, floor: float) -> float:

@@ -18,7 +18,13 @@ from momentcube._runtime.audit.audited_run import AuditedRun
 from momentcube._runtime.audit.bench import CHEAP_SECONDS
 from momentcube._runtime.audit.cold_solves import AuditJob, Plan
 from momentcube._runtime.audit.comparison import Finding, summarise
-from momentcube._runtime.audit.sampling import Candidates, compared_in_store, spread_order
+from momentcube._runtime.audit.sampling import (
+    Candidates,
+    compared_in_store,
+    read_cells,
+    spread_order,
+)
+from momentcube._runtime.audit.savings import could_declare_predict, savings
 from momentcube._store.atomic_writes import replace_file
 from momentcube._store.folder import RUN_FOLDER, Folder
 from momentcube._store.variable import ChunkIndex
@@ -42,6 +48,7 @@ class Audit:
         self._options = study.options
         self._threshold = max(_MATERIAL, 10 * (study.model.precision or 0))
         self._is_on = study.model.takes_warm_start and bool(study.options.audit)
+        self._may_suggest = could_declare_predict(study.model, math.prod(grid.shape))
         self._findings_file = folder.path / RUN_FOLDER / "audit.json"
         self._owed = folder.path / RUN_FOLDER / "audit-owed"  # outlasts a run that is killed
         self._findings = self._read_findings() if self._is_on else {}
@@ -101,13 +108,17 @@ class Audit:
 
     def run(self, run: AuditedRun, plan: Plan) -> None:
         stored = compared_in_store(self._folder, plan.cells)
-        job = AuditJob(run.study, self.record, plan, self._grid.columns(plan.cells), stored)
+        effort = read_cells(self._folder, ("solve_seconds", "iterations"), plan.cells)
+        job = AuditJob(run.study, self.record, plan, self._grid.columns(plan.cells), stored, effort)
         run.drive(self._folder, job, quietly=plan.fewest * plan.warm_seconds < CHEAP_SECONDS)
         self._owed.unlink(missing_ok=True)
 
     def record(self, findings: Mapping[str, Finding]) -> None:
         self._findings |= findings
-        self._folder.attrs["audit"] = json.dumps(summarise(self._findings, self._threshold))
+        summary = summarise(self._findings, self._threshold) | savings(self._findings.values())
+        if self._may_suggest and any(finding.can_predict for finding in findings.values()):
+            summary["can_predict"] = True
+        self._folder.attrs["audit"] = json.dumps(summary)
         self._folder.commit()
         by_cell = {cell: asdict(finding) for cell, finding in self._findings.items()}
         replace_file(
