@@ -1,5 +1,7 @@
 """Two solvers as a user would write them, in plain NumPy, with a state to start from."""
 
+from typing import Any
+
 import numpy as np
 
 import momentcube as mc
@@ -13,7 +15,14 @@ ASSETS = 60 * np.linspace(0, 1, 100) ** 2
 ALPHA, DELTA = 0.36, 0.08
 
 
-def growth(beta=0.95, gamma=2.0, delta=0.08, sigma=0.05, *, warm_start=None):
+def growth(
+    beta: float = 0.95,
+    gamma: float = 2.0,
+    delta: float = 0.08,
+    sigma: float = 0.05,
+    *,
+    warm_start: Any = None,
+) -> mc.Solution:
     """Value-function iteration for stochastic growth, with capital on a grid."""
     productivity = np.exp(sigma * np.array([-1.0, 0.0, 1.0]))
     output = productivity[:, None] * CAPITAL**ALPHA
@@ -27,7 +36,9 @@ def growth(beta=0.95, gamma=2.0, delta=0.08, sigma=0.05, *, warm_start=None):
     return mc.Solution({"welfare": INCOME_SHARES @ value[:, 50]}, {}, value, iterations)
 
 
-def _savings(consumption, r, income, beta, gamma):
+def _savings(
+    consumption: np.ndarray, r: float, income: np.ndarray, beta: float, gamma: float
+) -> tuple[np.ndarray, np.ndarray, int]:
     """By endogenous grid points."""
     cash = (1 + r) * ASSETS + income[:, None]
     iterations, change = 0, np.inf
@@ -39,7 +50,7 @@ def _savings(consumption, r, income, beta, gamma):
     return savings, consumption, iterations
 
 
-def _stationary(mass, savings):
+def _stationary(mass: np.ndarray, savings: np.ndarray) -> tuple[np.ndarray, int]:
     """By lotteries between grid points. The mass is never scaled back to one."""
     below = (np.searchsorted(ASSETS, savings, "right") - 1).clip(0, len(ASSETS) - 2)
     up = ((savings - ASSETS[below]) / np.diff(ASSETS)[below]).ravel()
@@ -53,7 +64,9 @@ def _stationary(mass, savings):
     return mass, iterations
 
 
-def aiyagari(beta=0.95, gamma=2.0, sigma=0.5, *, warm_start=None):
+def aiyagari(
+    beta: float = 0.95, gamma: float = 2.0, sigma: float = 0.5, *, warm_start: Any = None
+) -> mc.Solution:
     """The interest rate that clears the capital market, by secant steps within a bracket."""
     labour = np.exp(sigma * np.array([-1.0, 0.0, 1.0]))
     labour /= INCOME_SHARES @ labour

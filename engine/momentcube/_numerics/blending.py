@@ -119,7 +119,7 @@ def blend_masses(stack: np.ndarray, weights: np.ndarray) -> np.ndarray | None:
 
 
 def _conserved_runs(stack: np.ndarray) -> Iterator[tuple[list[int], np.ndarray, np.ndarray]]:
-    """With each axis first in turn: where runs of entries with a constant sum start, and the sums."""
+    """With each axis first in turn: the start and the sum of each run whose sum is constant."""
     axes = list(range(stack.ndim - 1))
     for order in (axes[first:] + axes[:first] for first in axes):
         table = stack.transpose(0, *(axis + 1 for axis in order)).reshape(len(stack), -1)

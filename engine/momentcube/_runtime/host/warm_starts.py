@@ -65,8 +65,10 @@ class _Race:
             is_predicted: deque(maxlen=_SOLVES_TIMED) for is_predicted in (True, False)
         }
         self._solves = self._last_trial = 0
+        self._last_way = True
 
     def record(self, is_predicted: bool, seconds: float) -> None:
+        self._last_way = is_predicted
         self._seconds[is_predicted].append(max(seconds, 1e-9))
 
     def predicts_next(self) -> bool:
@@ -75,10 +77,18 @@ class _Race:
             return True
         if not self._seconds[False]:
             return False
-        ratio = fmean(self._seconds[True]) / fmean(self._seconds[False])
+        usual = {way: _without_worst(seconds) for way, seconds in self._seconds.items()}
+        ratio = usual[True] / usual[False]
+        leader = ratio < _CLEARLY_SLOWER
         wait = (max(ratio, 1 / ratio) - 1) / _TRIAL_SHARE
         wait = min(max(wait, _FEWEST_BETWEEN_TRIALS), _MOST_BETWEEN_TRIALS)
-        is_trial = self._solves - self._last_trial >= wait
+        has_just_won = self._last_way != leader and self._seconds[not leader][-1] < usual[leader]
+        is_trial = has_just_won or self._solves - self._last_trial >= wait
         if is_trial:
             self._last_trial = self._solves
-        return (ratio < _CLEARLY_SLOWER) != is_trial
+        return leader != is_trial
+
+
+def _without_worst(seconds: deque[float]) -> float:
+    """The mean, but for one solve that a busy machine may have held up."""
+    return fmean(sorted(seconds)[:-1] or seconds)

@@ -152,13 +152,14 @@ def test_states_whose_shape_changes_are_not_blended_together():
     assert int(cube.warm_started.sum()) == 23
 
 
-def share_predicted(state_at, predicted_seconds):
+def share_predicted(state_at, predicted_seconds, held_up=None):
     now, solved, was_predicted = [0.0], set(), []
     starts = WarmStarts(lambda: now[0], predict=True)
-    for x in np.linspace(0, 1, 300):
+    for number, x in enumerate(np.linspace(0, 1, 300)):
         start = next(starts.at(np.array([x])))
         was_predicted.append(start is not None and start not in solved)
         now[0] += predicted_seconds if was_predicted[-1] else 1.0
+        now[0] += 1000 * (number == held_up)
         solved.add(state := state_at(x))
         starts.add(np.array([x]), state)
     return np.mean(was_predicted[100:])
@@ -166,6 +167,7 @@ def share_predicted(state_at, predicted_seconds):
 
 def test_predicting_stops_if_it_costs_more_than_it_saves():
     assert share_predicted(np.exp, predicted_seconds=0.2) > 0.95
+    assert share_predicted(np.exp, predicted_seconds=0.2, held_up=90) > 0.95
     assert share_predicted(np.exp, predicted_seconds=3.0) < 0.05
 
 
