@@ -51,12 +51,18 @@ def _warm_start_warnings(folder: Folder) -> list[str]:
     if not audit or not audit["material"]:
         return []
     warm, cold = (v if isinstance(v, str) else f"{v:.6g}" for v in (audit["warm"], audit["cold"]))
+    blending = (
+        "With predict=True, so does any part of the state that the solver never corrects, such as "
+        "a distribution's mass: rescale it, or do not predict. "
+        if audit.get("predicted")
+        else ""
+    )
     return [
         f"The warm-start audit found {audit['disagreeing']:,} of {plural(audit['cells'], 'cell')} "
         f"to differ when solved cold. The worst is {audit['moment']} at {audit['cell']}: {warm} "
         f"stored, {cold} cold ({100 * audit['disagreement']:.3g}% apart). With several equilibria "
-        "or a loose tolerance, the path chooses the answer. To solve every cell cold, run with "
-        f"{run_option('warm_start', False)} and {run_option('overwrite')}."
+        f"or a loose tolerance, the path chooses the answer. {blending}To solve every cell cold, "
+        f"run with {run_option('warm_start', False)} and {run_option('overwrite')}."
     ]
 
 

@@ -49,6 +49,7 @@ class Audit:
         self._threshold = max(_MATERIAL, 10 * (study.model.precision or 0))
         self._is_on = study.model.takes_warm_start and bool(study.options.audit)
         self._may_suggest = could_declare_predict(study.model, math.prod(grid.shape))
+        self._predicts = study.model.predict
         self._findings_file = folder.path / RUN_FOLDER / "audit.json"
         self._owed = folder.path / RUN_FOLDER / "audit-owed"  # outlasts a run that is killed
         self._findings = self._read_findings() if self._is_on else {}
@@ -118,6 +119,8 @@ class Audit:
         summary = summarise(self._findings, self._threshold) | savings(self._findings.values())
         if self._may_suggest and any(finding.can_predict for finding in findings.values()):
             summary["can_predict"] = True
+        if self._predicts:
+            summary["predicted"] = True
         self._folder.attrs["audit"] = json.dumps(summary)
         self._folder.commit()
         by_cell = {cell: asdict(finding) for cell, finding in self._findings.items()}

@@ -19,6 +19,7 @@ class StateArrays:
     def __init__(self, state: Any) -> None:
         self.state = state
         self.arrays: list[np.ndarray] = []
+        self.containers: list[range] = []  # the arrays in each tuple, dict and so on, inner first
         self.layout = self._walk(state, {})
 
     def _walk(self, part: Any, above: dict[int, None]) -> Hashable:
@@ -27,7 +28,11 @@ class StateArrays:
             return self.arrays[-1].shape
         children = _children(part, above)
         below = above | {id(part): None}
-        return tuple((key, self._walk(child, below)) for key, child in children) or None
+        first = len(self.arrays)
+        layout = tuple((key, self._walk(child, below)) for key, child in children)
+        if len(self.arrays) > first + 1:
+            self.containers.append(range(first, len(self.arrays)))
+        return layout or None
 
     def with_arrays(self, arrays: Iterable[np.ndarray]) -> Any:
         """A new state, of the same types throughout."""

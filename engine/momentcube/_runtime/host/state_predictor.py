@@ -5,13 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from momentcube._numerics.blending import (
-    blend,
-    blend_masses,
-    is_nonnegative,
-    mass_groups,
-    moves_as_a_whole,
-)
+from momentcube._numerics.blending import blend, blend_masses
+from momentcube._numerics.conserved_mass import mass_groups, possible_densities
 from momentcube._numerics.kriging import kriging_weights
 from momentcube._runtime.host.state_arrays import StateArrays
 from momentcube._runtime.host.state_cache import StateCache
@@ -67,21 +62,25 @@ class StatePredictor:
         with np.errstate(all="ignore"):
             samples = [stack.reshape(len(stack), -1)[:, _scored(stack[0])] for stack in stacks]
             candidates = [sample[0] + weights @ (sample - sample[0]) for sample in samples]
-            blended = self._blend_arrays(stacks, weights)
+            blended = self._blend_arrays(stacks, nearest.containers, weights)
         arrays = (blended.get(at, array) for at, array in enumerate(nearest.arrays))
         return Prediction(nearest.with_arrays(arrays) if blended else None, nearest, candidates)
 
-    def _blend_arrays(self, stacks: list[np.ndarray], weights: np.ndarray) -> dict[int, np.ndarray]:
+    def _blend_arrays(
+        self, stacks: list[np.ndarray], containers: list[range], weights: np.ndarray
+    ) -> dict[int, np.ndarray]:
         """Those that are not to be copied from the nearest state."""
         blended: dict[int, np.ndarray] = {}
-        groups = mass_groups(stacks)
+        groups = mass_groups(stacks, containers)
         for group in groups:
-            if best := self._best(*group):
+            if (best := self._best(*group)) and len({stacks[at].shape for at in group}) == 1:
                 masses = blend_masses(np.stack([stacks[at] for at in group], axis=1), weights[best])
                 blended |= {} if masses is None else dict(zip(group, masses, strict=True))
         grouped = {at for group in groups for at in group}
-        for at, stack in enumerate(stacks):
-            if at not in grouped and (best := self._best(at)) and _is_safe_to_blend(stack):
+        others = {at: stack for at, stack in enumerate(stacks) if at not in grouped}
+        densities = possible_densities(others)
+        for at, stack in others.items():
+            if at not in densities and (best := self._best(at)) and not _may_be_indices(stack):
                 blended[at] = blend(stack, weights[best])
         return blended
 
@@ -90,11 +89,8 @@ class StatePredictor:
         return int(np.argmin(sum(self._log_errors.get(at, 0.0) for at in arrays)))
 
 
-def _is_safe_to_blend(stack: np.ndarray) -> bool:
-    """Whole numbers may be indices. A density integrates to one with weights that we cannot see."""
-    if np.array_equal(stack[0], stack[0].round()) and np.array_equal(stack, stack.round()):
-        return False
-    return not is_nonnegative(stack) or moves_as_a_whole(stack)
+def _may_be_indices(stack: np.ndarray) -> bool:
+    return np.array_equal(stack[0], stack[0].round()) and np.array_equal(stack, stack.round())
 
 
 def _scored(array: np.ndarray) -> slice:

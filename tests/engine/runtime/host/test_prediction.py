@@ -89,19 +89,44 @@ def ladder(rise):
     return chain + np.diag(1 - chain.sum(axis=1))
 
 
-@pytest.mark.parametrize("layout", ["table", "one array each", "weighted density"])
+WIDTHS = 1 + NODES
+LAYOUTS = {  # from a table of two rows of masses to a state, and back
+    "table": (np.array, np.array),
+    "one array each": (tuple, np.array),
+    "two shapes": (lambda m: (m[0].reshape(2, 15), m[1]), lambda s: np.array([s[0].ravel(), s[1]])),
+    "an atom apart": (lambda m: (m[0, 0], m[0, 1:], m[1]), lambda s: np.hstack(s).reshape(2, 30)),
+    "flat, rows interleaved": (lambda m: m.T.ravel(), lambda s: s.reshape(30, 2).T),
+    "flat, rows in the middle": (
+        lambda m: m.reshape(2, 5, 6).swapaxes(0, 1).ravel(),
+        lambda s: s.reshape(5, 2, 6).swapaxes(0, 1).reshape(2, 30),
+    ),
+    "numbers in a dict, beside another": (
+        lambda m: (1 + m[0, 0], dict(enumerate(m.ravel()))),
+        lambda s: np.reshape(list(s[1].values()), (2, 30)),
+    ),
+    "cumulative": (lambda m: m.cumsum(axis=1), lambda s: np.diff(s, prepend=0)),
+    "logarithms": (lambda m: np.log(m + 1e-300), np.exp),
+    "weighted density": (lambda m: m / WIDTHS, lambda s: s * WIDTHS),
+    "a density each": (lambda m: tuple(m / WIDTHS), lambda s: np.array(s) * WIDTHS),
+    "densities of two shapes": (
+        lambda m: (np.outer([0.5, 0.5], m[0] / WIDTHS), m[1] / WIDTHS),
+        lambda s: np.array([s[0].sum(axis=0), s[1]]) * WIDTHS,
+    ),
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
 def test_a_distribution_that_is_never_rescaled_keeps_each_types_mass(layout):
     shares = np.array([0.3, 0.7])
-    widths = 1 + NODES if layout == "weighted density" else 1.0
+    pack, unpack = LAYOUTS[layout]
 
     def model(a=0.2, b=0.2, *, warm_start=None):
         mass = np.outer(shares, np.full(30, 1 / 30))
-        mass = mass if warm_start is None else np.array(warm_start) * widths
+        mass = mass if warm_start is None else unpack(warm_start)
         assert mass.min() >= 0
         chains = [np.linalg.matrix_power(ladder(rise), 2**14) for rise in (a, b)]
         mass = np.array([each @ chain for each, chain in zip(mass, chains, strict=True)])
-        state = tuple(mass) if layout == "one array each" else mass / widths
-        return mc.Solution({"first": mass[0, 0], "second": mass[1, 0]}, state=state)
+        return mc.Solution({"first": mass[0, 0], "second": mass[1, 0]}, state=pack(mass))
 
     # Wide steps over thin tails, where a blend goes negative.
     rises = np.linspace(0.02, 0.4, 8)
@@ -111,6 +136,22 @@ def test_a_distribution_that_is_never_rescaled_keeps_each_types_mass(layout):
     assert int(cube.warm_started.sum()) == 63
     np.testing.assert_allclose(cube["first"], np.outer(0.3 * lowest, np.ones(8)), rtol=1e-7)
     np.testing.assert_allclose(cube["second"], np.outer(np.ones(8), 0.7 * lowest), rtol=1e-7)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_so_does_one_whose_parts_trade_mass(layout):
+    pack, unpack = LAYOUTS[layout]
+
+    def model(loss=0.1, rise=0.4, *, warm_start=None):
+        mass = np.full((2, 30), 1 / 60) if warm_start is None else unpack(warm_start)
+        chain = np.kron([[1 - loss, loss], [0.3, 0.7]], ladder(rise))
+        mass = (mass.ravel() @ np.linalg.matrix_power(chain, 2**14)).reshape(2, 30)
+        return mc.Solution({"unemployed": mass[1].sum()}, state=pack(mass))
+
+    grid = {"loss": np.linspace(0.02, 0.2, 9), "rise": np.linspace(0.3, 0.4, 6)}
+    cube = predicting(model, grid, audit=False)
+    assert int(cube.warm_started.sum()) == 53
+    np.testing.assert_allclose(cube.unemployed * (cube.loss + 0.3) / cube.loss, 1, rtol=1e-7)
 
 
 @pytest.mark.parametrize("fault", ["raises", "ends in NaN"])
@@ -202,3 +243,13 @@ def test_a_state_without_real_numbers_gets_no_suggestion():
 
     audit = json.loads(sweep(model, {"a": range(20)}).attrs["audit"])
     assert "seconds" in audit and "can_predict" not in audit
+
+
+@pytest.mark.parametrize("predict", [False, True])
+def test_a_disagreement_names_predicting_as_a_cause_only_where_it_may_be(predict):
+    def model(a=0.0, *, warm_start=None):
+        return mc.Solution({"x": 1.0 + (warm_start is None)}, state=a + 0.5)
+
+    with pytest.warns(UserWarning, match="differ when solved cold") as caught:
+        sweep(mc.model(model, predict=predict), {"a": range(20)})
+    assert any("predict=True" in str(each.message) for each in caught) is predict
