@@ -168,6 +168,10 @@ def _prepare(
     wanted = {axis.name: axis for axis in study.grid.axes}
     merged = Grid(tuple(merge_axes(axis, wanted[axis.name]) for axis in stored.axes))
     check_size(merged.shape, f"{store.path}, with the cells that it already has")
+    if study.trace and folder.listed("moments"):  # a typing error must not cost the stored trace
+        from momentcube._jobs.sweep.tracing import parse_condition
+
+        parse_condition(folder, study.trace, study.origin.place("run", "trace"))
     run.check_stored(folder)
     if folder.attrs["study"] != attrs["study"] or merged.shape != stored.shape:
         before_change(folder)

@@ -26,6 +26,11 @@ from momentcube._study.trace import Trace
 _HOLDS, _DOES_NOT_HOLD, _FAILED = 1, 2, 4
 
 
+def parse_condition(folder: Folder, trace: Trace, place: str) -> Callable[[Cells], np.ndarray]:
+    cube = StoredCube(folder.path)
+    return parse_where(trace.condition, Cube(cube.dataset.drop_vars(cube.trace or [])), place)
+
+
 class Tracer:
     def __init__(
         self, folder: Folder, grid: Grid, picks: Sequence[np.ndarray], trace: Trace, place: str
@@ -68,11 +73,7 @@ class Tracer:
         if TRACE in self._folder.variables and not stored_trace(self._folder):
             raise InputError(f"{self._place}: the model has a '{TRACE}' of its own. Rename that.")
         if self._holds is None and self._folder.listed("moments"):
-            self._holds = self._parsed(StoredCube(self._folder.path))
-
-    def _parsed(self, cube: StoredCube) -> Callable[[Cells], np.ndarray]:
-        untraced = Cube(cube.dataset.drop_vars(cube.trace or []))
-        return parse_where(self._trace.condition, untraced, self._place)
+            self._holds = parse_condition(self._folder, self._trace, self._place)
 
     def _in_store(self, cells: np.ndarray) -> np.ndarray:
         mask = np.zeros(self._grid.shape, dtype=bool)
@@ -83,7 +84,7 @@ class Tracer:
         self.check_condition()
         cube = StoredCube(self._folder.path)
         try:
-            holds = self._holds or self._parsed(cube)
+            holds = self._holds or parse_condition(self._folder, self._trace, self._place)
         except InputError as error:
             raise RunError(
                 f"None of the {chosen.sum():,} cells tried has a solution, so there are no moments "
