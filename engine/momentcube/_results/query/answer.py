@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from momentcube._core.errors import InputError
+from momentcube._core.status import Status
 from momentcube._core.wording import plural
 from momentcube._results.query.answer_labels import check_size, described, finish, grid_coordinates
 from momentcube._results.query.cube import (
@@ -73,6 +74,7 @@ def answer(
         found = search(cube, selection, condition, distance, top)
         result = layout.rows(selection, found, distance)
         notes += _search_notes(found, math.prod(shape_of(selection)), bool(condition), distance)
+        notes += _trace_notes(cube, found, result)
     else:
         result = layout.block(selection)
         if gaps := describe_gaps(count_by_status(result["status"].to_numpy())):
@@ -205,3 +207,14 @@ def _search_notes(
     if gaps := describe_gaps(found.status_counts):
         notes.append(f"Without values, among the cells searched: {gaps}.")
     return notes
+
+
+def _trace_notes(cube: Cube, found: Found, result: xr.Dataset) -> list[str]:
+    """If a search of a traced cube passed over its pending cells, as one by a moment must."""
+    pending = found.status_counts[list(STATUS_LABELS).index(Status.PENDING)]
+    if not (cube.trace and pending) or (result["status"] == Status.PENDING).any():
+        return []
+    return [
+        "The sweep was traced, so moments are known mostly near the boundary. "
+        f"'{cube.trace} == 1' selects the whole region."
+    ]

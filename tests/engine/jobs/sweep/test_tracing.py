@@ -153,6 +153,21 @@ def test_queries_see_the_trace_at_pending_cells(store, full):
     assert mc.query(store, {"a": 14.5, "b": 15}).status == -2
 
 
+def test_a_query_by_a_moment_says_that_it_sees_only_part_of_a_traced_region(store, full):
+    traced(out=store)
+    part = mc.query(store, where=NEAR)
+    assert part.sizes["row"] < (full.radius < 13).sum()
+    assert "'trace == 1' selects the whole region" in part.attrs["notes"]
+    assert "traced" not in mc.query(store, where="trace == 1").attrs["notes"]
+
+
+def test_a_misspelt_condition_leaves_the_store_as_it_was(store):
+    before = traced(out=store)
+    with pytest.raises(mc.MomentcubeError, match="Did you mean 'radius'"):
+        traced(GRID | {"a": list(range(40))}, "radios < 3", out=store)
+    xr.testing.assert_identical(mc.open(store).load(), before)
+
+
 @pytest.mark.parametrize(
     ("asked", "complaint"),
     [
