@@ -11,13 +11,20 @@ from momentcube._numerics.conserved_mass import conserved_runs, rounding
 _SCALING_ROUNDS = 8
 
 
-def blend(stack: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def weighted_sum(table: np.ndarray, weights: np.ndarray, *, in_logs: bool) -> np.ndarray:
+    """Of the rows. A value function such as c^(1−γ) / (1 − β) is far straighter in logarithms."""
+    if in_logs:
+        return np.asarray(table[0] * np.exp(weights @ np.log(table / table[0])))
+    return np.asarray(table[0] + weights @ (table - table[0]))
+
+
+def blend(stack: np.ndarray, weights: np.ndarray, *, in_logs: bool = False) -> np.ndarray:
     """With the order and the bounds of them all, and any entry in which they agree."""
     table = stack.reshape(len(stack), -1)
     lowest, highest = table.min(axis=0), table.max(axis=0)
     varies = highest - lowest > rounding(stack) * np.abs(table[0])
     varies &= np.isfinite(highest - lowest)
-    blended = np.where(varies, table[0] + weights @ (table - table[0]), table[0])
+    blended = np.where(varies, weighted_sum(table, weights, in_logs=in_logs), table[0])
     blended = _within_common_bounds(blended, table).reshape(stack.shape[1:])
     for axis in range(blended.ndim):
         blended = _in_common_order(blended, stack, axis, varies.reshape(blended.shape))

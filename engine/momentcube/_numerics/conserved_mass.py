@@ -71,6 +71,16 @@ def possible_densities(stacks: dict[int, np.ndarray]) -> set[int]:
     return found | {at for at, stack in stacks.items() if _is_log_of_mass(stack)}
 
 
+def safe_in_logs(stacks: dict[int, np.ndarray]) -> set[int]:
+    """Arrays of one sign that can be part of no conserved sum, which only a linear blend keeps."""
+    positive = [at for at, stack in stacks.items() if _is_nonnegative(stack)]
+    return {
+        at
+        for at, stack in stacks.items()
+        if (stack.max() < 0 or (positive == [at] and stack.min() > 0)) and _moves_as_a_whole(stack)
+    }
+
+
 def conserved_runs(stack: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
     """Runs of entries whose sum is constant, such as a type's: a width, their starts and sums.
 

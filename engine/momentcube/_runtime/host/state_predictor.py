@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from momentcube._numerics.blending import blend, blend_masses
-from momentcube._numerics.conserved_mass import mass_groups, possible_densities
+from momentcube._numerics.blending import blend, blend_masses, weighted_sum
+from momentcube._numerics.conserved_mass import mass_groups, possible_densities, safe_in_logs
 from momentcube._numerics.kriging import kriging_weights
 from momentcube._runtime.host.state_arrays import StateArrays
 from momentcube._runtime.host.state_cache import StateCache
@@ -60,33 +60,52 @@ class StatePredictor:
         stacks = [np.array(each) for each in zip(*(around[at].arrays for at in alike), strict=True)]
         weights = kriging_weights(offsets[alike])
         with np.errstate(all="ignore"):
-            samples = [stack.reshape(len(stack), -1)[:, _scored(stack[0])] for stack in stacks]
-            candidates = [sample[0] + weights @ (sample - sample[0]) for sample in samples]
-            blended = self._blend_arrays(stacks, nearest.containers, weights)
+            groups = mass_groups(stacks, nearest.containers)
+            others = {at: s for at, s in enumerate(stacks) if not any(at in g for g in groups)}
+            in_logs = safe_in_logs(others)
+            candidates = [_candidates(s, weights, at in in_logs) for at, s in enumerate(stacks)]
+            blended = self._blend_masses(stacks, groups, weights)
+            blended |= self._blend_others(others, in_logs, weights)
         arrays = (blended.get(at, array) for at, array in enumerate(nearest.arrays))
         return Prediction(nearest.with_arrays(arrays) if blended else None, nearest, candidates)
 
-    def _blend_arrays(
-        self, stacks: list[np.ndarray], containers: list[range], weights: np.ndarray
+    def _blend_masses(
+        self, stacks: list[np.ndarray], groups: list[tuple[int, ...]], weights: np.ndarray
     ) -> dict[int, np.ndarray]:
-        """Those that are not to be copied from the nearest state."""
+        """Here and below, an array that is left out is copied from the nearest state."""
         blended: dict[int, np.ndarray] = {}
-        groups = mass_groups(stacks, containers)
         for group in groups:
-            if (best := self._best(*group)) and len({stacks[at].shape for at in group}) == 1:
+            best = self._best(*group) % len(weights)
+            if best and len({stacks[at].shape for at in group}) == 1:
                 masses = blend_masses(np.stack([stacks[at] for at in group], axis=1), weights[best])
                 blended |= {} if masses is None else dict(zip(group, masses, strict=True))
-        grouped = {at for group in groups for at in group}
-        others = {at: stack for at, stack in enumerate(stacks) if at not in grouped}
-        densities = possible_densities(others)
-        for at, stack in others.items():
-            if at not in densities and (best := self._best(at)) and not _may_be_indices(stack):
-                blended[at] = blend(stack, weights[best])
+        return blended
+
+    def _blend_others(
+        self, stacks: dict[int, np.ndarray], in_logs: set[int], weights: np.ndarray
+    ) -> dict[int, np.ndarray]:
+        blended, densities = {}, possible_densities(stacks)
+        for at, stack in stacks.items():
+            prefers_logs, best = divmod(self._best(at), len(weights))
+            if best and at not in densities and not _may_be_indices(stack):
+                blended[at] = blend(
+                    stack, weights[best], in_logs=prefers_logs > 0 and at in in_logs
+                )
         return blended
 
     def _best(self, *arrays: int) -> int:
         """The candidate's number, which is 0 for the nearest state."""
         return int(np.argmin(sum(self._log_errors.get(at, 0.0) for at in arrays)))
+
+
+def _candidates(stack: np.ndarray, weights: np.ndarray, may_take_logs: bool) -> np.ndarray:
+    """A row for each set of weights in levels, and then one for each in logarithms, if allowed."""
+    sample = stack.reshape(len(stack), -1)[:, _scored(stack[0])]
+    levels = weighted_sum(sample, weights, in_logs=False)
+    if not may_take_logs:
+        return np.vstack([levels, levels])
+    logs = weighted_sum(sample, weights, in_logs=True)
+    return np.vstack([levels, np.where(np.isfinite(logs), logs, 0.0)])  # an overflow scores badly
 
 
 def _may_be_indices(stack: np.ndarray) -> bool:

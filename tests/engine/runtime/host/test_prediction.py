@@ -59,6 +59,19 @@ def test_a_prediction_saves_iterations_and_gives_the_same_answer(grid):
     assert cube.iterations.mean() < sweep(contraction, grid).iterations.mean() / 2
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_array_of_one_sign_may_be_predicted_in_logarithms(sign):
+    errors = []
+
+    def model(a=1.0, b=0.5, *, warm_start=None):
+        values = sign * np.exp(40 * a - 60 * b + NODES)
+        errors.append(1 if warm_start is None else np.abs(warm_start / values - 1).max())
+        return mc.Solution({"x": a}, state=values)
+
+    predicting(model, audit=False)
+    assert np.median(errors) < 1e-3  # each step more than doubles or halves it
+
+
 def test_actors_predict_too():
     cube = predicting(contraction, executor="ray", workers=1)
     assert_right(cube)
