@@ -1,5 +1,6 @@
 """Counts and times in words."""
 
+from collections.abc import Iterable, Mapping
 from contextvars import ContextVar
 from typing import Any
 
@@ -23,6 +24,17 @@ def range_words(given: Any) -> str:
         return f"log-uniform from {given['from']:g} to {given['to']:g}"
     terms = ", ".join(f"{key} {value:g}" for key, value in given.items())
     return f"{'normal' if 'mean' in given else 'log-normal'} ({terms})"
+
+
+def with_exceptions(fixed: Mapping[str, Any], varied: Iterable[str]) -> dict[str, Any]:
+    """Fixed values to show. A vector or a mapping is named with its parts that are set apart."""
+    shown, names = {}, [*varied, *fixed]
+    for name, value in fixed.items():
+        bases = {other: other.partition("[")[0] for other in names if other not in (name, "seed")}
+        holds_all = isinstance(value, dict) and all(base in value for base in bases.values())
+        parts = [other for other, base in bases.items() if holds_all or base == name]
+        shown[f"{name} (but for {listed(parts)})" if parts else name] = value
+    return shown
 
 
 def duration(seconds: float) -> str:

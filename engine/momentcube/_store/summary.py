@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from momentcube._core.status import Status
-from momentcube._core.wording import duration, plural, run_option
+from momentcube._core.wording import duration, plural, run_option, with_exceptions
 from momentcube._files.export.escapes import for_terminal
 from momentcube._store.folder import Folder
 from momentcube._store.status_counts import StatusTally, tally_statuses
@@ -140,7 +140,8 @@ def describe_store(folder: Folder) -> str:
             labels = sorted(set(folder.read(name).tolist()))
             span = f"{len(labels):,} values from {labels[0]} to {labels[-1]}"
             lines.append(f"  {name}: {span if len(labels) > 6 else ', '.join(map(str, labels))}")
-    fixed = (f"{name}={value}"[:60] for name, value in folder.listed("fixed").items())
+    values = with_exceptions(folder.listed("fixed"), folder.parameters)
+    fixed = (f"{name}={value}"[:60] for name, value in values.items())
     lines.append(f"Fixed: {' '.join(fixed) or 'nothing'}")
     for kind in ("moments", "arrays"):
         if names := folder.listed(kind):

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from momentcube._core.wording import with_exceptions
 from momentcube._files.export.escapes import for_terminal
 from momentcube._results.query.cube import Cube
 
@@ -60,5 +61,5 @@ def _held_text(value: Any) -> str:
 
 def held_sentences(cube: Cube, held: Mapping[str, Any]) -> list[str]:
     """Where every parameter that is not drawn stands."""
-    groups = {"Held at": held, "Fixed at": cube.fixed}
+    groups = {"Held at": held, "Fixed at": with_exceptions(cube.fixed, cube.parameters)}
     return [f"{words} {equations(cube, values)}." for words, values in groups.items() if values]

@@ -4,7 +4,7 @@ import hashlib
 import json
 
 from momentcube._core.status import Status
-from momentcube._core.wording import plural
+from momentcube._core.wording import plural, with_exceptions
 from momentcube._results.plots.failure_marks import MARKS
 from momentcube._results.plots.labels import label_text
 from momentcube._results.report.markup import Html, joined, section, table, tag
@@ -85,7 +85,8 @@ def model_changes(folder: Folder) -> list[str]:
 
 def provenance(folder: Folder) -> Html:
     attrs = folder.attrs
-    fixed = (f"{name} = {label_text(value)}" for name, value in folder.listed("fixed").items())
+    values = with_exceptions(folder.listed("fixed"), folder.parameters)
+    fixed = (f"{name} = {label_text(value)}" for name, value in values.items())
     rows = {
         "store": folder.path.resolve().name,  # not its path, which the page's readers need not know
         "model": attrs["model"],
