@@ -47,7 +47,7 @@ def series(path, name, *others):
 @pytest.mark.parametrize(
     "content",
     [
-        gzip.compress(PLAIN.encode()),
+        gzip.compress(PLAIN.encode(), mtime=0),
         zipped({"f/t.CSV": PLAIN, "__MACOSX/f/._t.CSV": "x", "README.txt": "x"}),
         zipped({"Metadata_Country.csv": "a,b\n1,2\n", "API.csv": PLAIN}),
         "   c       y\n 1.0     4.5\n 2.0   -0.25\n 3.0       7\n",
@@ -238,8 +238,8 @@ def matlab_file():
     ("content", "message"),
     [
         (matlab_file(), "MATLAB file.*writetable"),
-        (gzip.compress(b"RDX3\nX\n\0\0"), "R data file"),
-        (gzip.compress(PLAIN.encode())[:-9], "an archive that can be unpacked"),
+        (gzip.compress(b"RDX3\nX\n\0\0", mtime=0), "R data file"),
+        (gzip.compress(PLAIN.encode(), mtime=0)[:-9], "an archive that can be unpacked"),
         (zipped({"a.csv": PLAIN, "b.csv": PLAIN}), r"2 files.*\(a.csv, b.csv\)"),
         ("y c\n100 200\n300 400\n", "one number or two"),
         ("a   y   c\n1   2   3\n4       6\n7   8   9\n1   1   1\n", "line 3.*ends before"),
@@ -260,7 +260,7 @@ def test_limits_on_rows_and_on_unpacking(save, monkeypatch):
         open_series(save(PLAIN))
     monkeypatch.setattr(archives, "MOST_UNPACKED_BYTES", 20)
     with pytest.raises(InputError, match="over 20 bytes"):
-        open_series(save(gzip.compress(PLAIN.encode())))
+        open_series(save(gzip.compress(PLAIN.encode(), mtime=0)))
 
 
 @pytest.mark.parametrize(
