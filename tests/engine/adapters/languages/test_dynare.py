@@ -285,8 +285,9 @@ def test_a_function_may_call_dynare_by_its_command(folder):
         m.sd = sqrt(oo_.var); m.mean = oo_.mean;
         """,
     )
-    cube = sweep("caller.m:caller", {"rho": [0.6, 0.8]}, audit=False)
-    assert cube.sd.values == pytest.approx([5 / 4, 5 / 3]) and (cube.message == "").all()
+    cube = sweep("caller.m:caller", {"rho": [0.28, 0.6, 0.8, 0.96]}, audit=False)
+    assert cube.sd.values == pytest.approx([25 / 24, 5 / 4, 5 / 3, 25 / 7])
+    assert (cube.message == "").all()
     assert (cube["mean"] == 0).all()  # so the steady-state file was found
 
 
